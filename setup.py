@@ -1,0 +1,125 @@
+"""Translate each Cython kernel once and compile it once for each CPU level.
+
+Environment variables, for development builds:
+
+FASTVOL_BUILD_LEVELS   CPU levels to build, separated by commas (default: all that the target has)
+FASTVOL_BUILD_MODULES  modules to build, separated by commas (default: all)
+FASTVOL_BUILD_CHECKED  1 turns Cython's bounds checks on
+"""
+
+from __future__ import annotations
+
+import os
+import sysconfig
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CORE = Path("src/fastvol/_core")
+CHECKED = os.environ.get("FASTVOL_BUILD_CHECKED") == "1"
+GENERATED = Path("build/cython-checked" if CHECKED else "build/cython")
+RUNTIME = "fastvol._core.cython_runtime"
+
+# These hold no arithmetic, or run before a level is chosen, so one build serves every CPU.
+PORTABLE_MODULES = {"cpu", "cython_runtime", "elementwise"}
+
+# Contraction is off so that only an explicit fma() fuses: vector lanes, loop remainders and
+# compilers then round alike, and a row's result cannot depend on its position.
+KERNEL_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+AVX2_FLAGS = ["-mavx2", "-mfma", "-mbmi", "-mbmi2"]
+AVX512_FLAGS = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mavx512cd"]
+LEVEL_FLAGS = {
+    "baseline": [],
+    "avx2": [*AVX2_FLAGS, "-mtune=skylake"],
+    "avx512": [*AVX2_FLAGS, *AVX512_FLAGS, "-mtune=skylake-avx512", "-mprefer-vector-width=512"],
+}
+DIRECTIVES = {
+    "language_level": 3,
+    "auto_pickle": False,
+    "binding": False,
+    "boundscheck": CHECKED,
+    "cdivision": True,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+}
+
+
+def selected(variable: str, choices: list[str]) -> list[str]:
+    wanted = os.environ.get(variable)
+    if not wanted:
+        return choices
+    unknown = set(wanted.split(",")) - set(choices)
+    if unknown:
+        raise SystemExit(f"{variable} names {sorted(unknown)}; the choices are {choices}")
+    return wanted.split(",")
+
+
+def target_levels() -> list[str]:
+    is_x86 = sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get(
+        "ARCHFLAGS", ""
+    )
+    return selected("FASTVOL_BUILD_LEVELS", list(LEVEL_FLAGS) if is_x86 else ["baseline"])
+
+
+def translate() -> list[Extension]:
+    names = ["cython_runtime", *sorted(path.stem for path in CORE.glob("*.pyx"))]
+    modules = [
+        Extension(RUNTIME, [str(GENERATED / "cython_runtime.c")])
+        if name == "cython_runtime"
+        else Extension(f"fastvol._core.{name}", [str(CORE / f"{name}.pyx")])
+        for name in selected("FASTVOL_BUILD_MODULES", names)
+    ]
+    GENERATED.mkdir(parents=True, exist_ok=True)
+    return cythonize(
+        modules,
+        build_dir=str(GENERATED),
+        compiler_directives=DIRECTIVES,
+        include_path=["src"],
+        shared_utility_qualified_name=RUNTIME,
+    )
+
+
+def compiled(name: str, source: Path, flags: list[str]) -> Extension:
+    if os.name == "nt":
+        flags = ["/O2", "/fp:precise"]
+    elif not CHECKED:
+        flags = [*flags, "-g0"]
+    return Extension(
+        name,
+        [str(source)],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_compile_args=flags,
+        include_dirs=[numpy.get_include()],
+        libraries=[] if os.name == "nt" else ["m"],
+    )
+
+
+def copy_for_level(source: Path, level: str) -> Path:
+    """Give each level its own C file, because object files are named after their source."""
+    copy = GENERATED / level / source.name
+    text = source.read_bytes()
+    if not copy.exists() or copy.read_bytes() != text:
+        copy.parent.mkdir(exist_ok=True)
+        copy.write_bytes(text)
+    return copy
+
+
+def extensions() -> list[Extension]:
+    result = []
+    for module in translate():
+        name, source = module.name.rpartition(".")[2], Path(module.sources[0])
+        if name in PORTABLE_MODULES:
+            result.append(compiled(module.name, source, ["-O2"]))
+            continue
+        for level in target_levels():
+            flags = KERNEL_FLAGS + LEVEL_FLAGS[level]
+            (CORE / level).mkdir(exist_ok=True)  # in-place builds do not create it
+            result.append(
+                compiled(f"fastvol._core.{level}.{name}", copy_for_level(source, level), flags)
+            )
+    return result
+
+
+setup(ext_modules=extensions(), options={"build_ext": {"parallel": os.cpu_count()}})

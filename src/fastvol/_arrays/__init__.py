@@ -1,0 +1,1 @@
+"""What all wrappers share: shapes, labels, option kinds and threads."""
