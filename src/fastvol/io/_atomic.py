@@ -1,0 +1,105 @@
+"""Replace a file all at once or not at all."""
+
+from __future__ import annotations
+
+import errno
+import os
+import secrets
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_MOST_LINKS = 40
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path, with the same suffix, that becomes `path` if the block succeeds.
+
+    On any error or Ctrl-C the scratch file is removed and an existing file is untouched. An
+    existing file keeps its mode, and a symbolic link keeps pointing where it did. A device or a
+    pipe, which cannot be replaced, is sent the finished contents.
+
+    >>> import tempfile, pathlib
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     target = pathlib.Path(folder, "note.txt")
+    ...     with atomic_path(target) as scratch:
+    ...         _ = scratch.write_text("whole")
+    ...     target.read_text()
+    'whole'
+    """
+    path = Path(path).expanduser()
+    staging = _staged_for_stream if is_stream(path) else _staged_beside
+    try:
+        with staging(path) as scratch:
+            yield scratch
+    except OSError as error:
+        about_scratch = error.filename is None or ".part" in os.fsdecode(str(error.filename))
+        if error.errno is None or not about_scratch:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def is_stream(path: Path) -> bool:
+    """Whether `path` is a device, a pipe or a name for an open descriptor, such as /dev/stdout."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        return True
+    for _ in range(_MOST_LINKS):
+        folder = Path(os.path.realpath(path.parent))
+        if folder.name == "fd" and folder.parts[1] in ("dev", "proc"):
+            return True
+        if not path.is_symlink():
+            return False
+        path = folder / os.readlink(path)
+    raise OSError(errno.ELOOP, os.strerror(errno.ELOOP), str(path))
+
+
+@contextmanager
+def _staged_for_stream(path: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder, f"output.part{path.suffix}")
+        yield scratch
+        # Appending, because truncating /dev/stdout would undo a shell's >>.
+        with scratch.open("rb") as finished, path.open("ab") as stream:
+            shutil.copyfileobj(finished, stream)
+
+
+@contextmanager
+def _staged_beside(path: Path) -> Iterator[Path]:
+    target = Path(os.path.realpath(path))
+    old = _replaceable(target)
+    scratch = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.part{path.suffix}")
+    try:
+        # Private until it takes the old file's mode; a new file follows the umask.
+        scratch.touch(0o666 if old is None else 0o600, exist_ok=False)
+        yield scratch
+        with scratch.open("rb+") as finished:
+            os.fsync(finished.fileno())
+        if old is not None:
+            _inherit(scratch, old)
+        os.replace(scratch, target)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _replaceable(target: Path) -> os.stat_result | None:
+    """The state of the file to replace, if any. Renaming alone would ignore write protection."""
+    if not target.exists():
+        return None
+    if target.is_dir():
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if not os.access(target, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return target.stat()
+
+
+def _inherit(scratch: Path, old: os.stat_result) -> None:
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(scratch, old.st_uid, old.st_gid)
+    with suppress(PermissionError):  # some network and FAT mounts have no modes
+        scratch.chmod(stat.S_IMODE(old.st_mode))
