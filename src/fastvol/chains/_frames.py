@@ -1,0 +1,103 @@
+"""Tables in and out: Polars inside, and pandas back for those who gave pandas."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+
+# A Polars, pandas or Arrow table. Naming their types would need all three to be installed.
+Table: TypeAlias = Any
+
+
+def is_pandas(table: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(table, pandas.DataFrame)
+
+
+def is_table(source: object) -> bool:
+    return (
+        isinstance(source, pl.DataFrame | pl.LazyFrame | Mapping)
+        or is_pandas(source)
+        or hasattr(source, "__arrow_c_stream__")
+    )
+
+
+def to_polars(table: Table, wanted: Collection[str] | None = None) -> pl.DataFrame:
+    """`table` as a Polars frame. Named levels of a pandas index become columns.
+
+    Of a pandas table only the `wanted` columns are converted, since others may hold anything.
+    """
+    if isinstance(table, pl.DataFrame):
+        return table
+    if isinstance(table, pl.LazyFrame):
+        return table.collect()
+    if is_pandas(table):
+        return _from_pandas(table, wanted)
+    if isinstance(table, Mapping):
+        return pl.DataFrame(dict(table), strict=False)
+    if hasattr(table, "__arrow_c_stream__"):
+        return pl.DataFrame(table)
+    raise TypeError(
+        f"expected a Polars, pandas or Arrow table, got {type(table).__name__}; "
+        "read a file with fastvol.read_chain first"
+    )
+
+
+def _from_pandas(table: Table, wanted: Collection[str] | None) -> pl.DataFrame:
+    levels = [name for name in table.index.names if name is not None and name not in table.columns]
+    columns = [(str(name), table.index.get_level_values(name).to_series()) for name in levels]
+    columns += [(str(name), column) for name, column in table.items()]
+    kept = [(name, column) for name, column in columns if wanted is None or name in wanted]
+    names = [name for name, _ in kept]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"the table has more than one column named {repeated[0]!r}")
+    return pl.DataFrame([_series_from_pandas(column).alias(name) for name, column in kept])
+
+
+def _series_from_pandas(column: Any) -> pl.Series:
+    try:
+        return pl.Series(pl.from_pandas(column))
+    except (ImportError, TypeError, ValueError, NotImplementedError):
+        # Either pyarrow is absent or the objects are of mixed types.
+        values = column.astype(object).where(column.notna(), None).tolist()
+    if len({type(value) for value in values if value is not None}) > 1:
+        values = [None if value is None else str(value) for value in values]
+    return pl.Series(values, strict=False)
+
+
+def like(result: pl.DataFrame, original: Table) -> Table:
+    """A new table in the library of `original`: pandas for pandas, else Polars."""
+    if not is_pandas(original):
+        return result
+    return sys.modules["pandas"].DataFrame({c.name: _series_to_pandas(c) for c in result})
+
+
+def with_columns(original: Table, frame: pl.DataFrame, added: pl.DataFrame) -> Table:
+    """`original`, of which `frame` is the Polars form, plus the columns of `added`."""
+    if not is_pandas(original):
+        return frame.with_columns(added.get_columns())
+    return original.assign(**{c.name: _series_to_pandas(c).array for c in added})
+
+
+def _series_to_pandas(column: pl.Series) -> Any:
+    """Goes through NumPy, so that pandas users need no pyarrow."""
+    pandas = sys.modules["pandas"]
+    if column.dtype == pl.Date:
+        column = column.cast(pl.Datetime("us"))
+    converted = pandas.Series(np.array(column.to_numpy()))
+    if zone := getattr(column.dtype, "time_zone", None):
+        return converted.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return converted
+
+
+def recode(column: pl.Series, convert: Callable[[Any], str | None]) -> pl.Series:
+    """Apply a Python function once to each distinct value. Nulls stay null."""
+    values = column.unique().drop_nulls()
+    if values.is_empty():
+        return column.cast(pl.String)
+    converted = pl.Series([convert(value) for value in values], dtype=pl.String)
+    return column.replace_strict(values, converted, default=None, return_dtype=pl.String)

@@ -1,0 +1,139 @@
+"""The columns of a chain, and the step that brings a table with their names to their types."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+
+import polars as pl
+
+from fastvol.chains._frames import recode
+from fastvol.chains._markets import NEW_YORK, market_of
+from fastvol.chains._notes import some
+from fastvol.chains._times import normalize_times
+
+SCHEMA: dict[str, pl.DataType] = {
+    "quote_time": pl.Datetime("us", NEW_YORK),  # or the zone of another market
+    "underlying": pl.String(),
+    "root": pl.String(),
+    "expiry": pl.Date(),
+    "strike": pl.Float64(),
+    "kind": pl.String(),
+    "bid": pl.Float64(),
+    "ask": pl.Float64(),
+    "last": pl.Float64(),
+    "spot": pl.Float64(),
+    "style": pl.String(),
+}
+
+# These follow only where some row has a value.
+OPTIONAL_SCHEMA: dict[str, pl.DataType] = {
+    "settlement": pl.String(),  # "15:30 Asia/Kolkata"; null means the root's convention
+    "problem": pl.String(),  # why the row could not be read; its status will be "malformed"
+}
+
+REQUIRED = ("quote_time", "expiry", "strike", "kind")
+NUMBERS = ("strike", "bid", "ask", "last", "spot")
+TERMS = ("quote_time", "underlying", "root", "expiry", "style", "settlement")
+
+KINDS = {"call": "call", "c": "call", "1": "call", "+1": "call", "1.0": "call"}
+KINDS |= {"put": "put", "p": "put", "-1": "put", "-1.0": "put"}
+STYLES = {"european": "european", "e": "european", "american": "american", "a": "american"}
+
+
+def normalize_chain(
+    frame: pl.DataFrame,
+    *,
+    timezone: str | None = None,
+    settlement: str | dt.time | None = None,
+    style: str | None = None,
+) -> pl.DataFrame:
+    """A chain in `SCHEMA` from a table that has the `REQUIRED` columns under their own names.
+
+    Absent columns become null and others are dropped. Applying it twice changes nothing.
+    """
+    check_columns(frame)
+    terms = normalize_terms(frame, timezone=timezone, settlement=settlement, style=style)
+    chain = terms.with_columns(
+        *(number_column(frame, name) for name in NUMBERS),
+        kind_column(frame),
+        text_column(frame, "problem"),
+    )
+    present = [name for name in OPTIONAL_SCHEMA if chain[name].null_count() < chain.height]
+    return chain.select(*SCHEMA, *present)
+
+
+def check_columns(frame: pl.DataFrame) -> None:
+    missing = [name for name in REQUIRED if name not in frame.columns]
+    if not {"bid", "ask", "last"} & set(frame.columns):
+        missing.append("bid and ask (or last)")
+    if missing:
+        raise ValueError(
+            f"the chain has no column {', '.join(missing)}; fastvol.read_chain(table) recognises "
+            "other names and takes what a table lacks as options"
+        )
+
+
+def normalize_terms(
+    frame: pl.DataFrame,
+    *,
+    timezone: str | None = None,
+    settlement: str | dt.time | None = None,
+    style: str | None = None,
+) -> pl.DataFrame:
+    """The `TERMS` columns, which the quotes of one expiry share."""
+    root, underlying = text_column(frame, "root"), text_column(frame, "underlying")
+    underlying = underlying.fill_null(recode(root, lambda r: market_of(r).underlying or r))
+    if style is None:
+        styles = _spelled(text_column(frame, "style"), STYLES)
+    else:
+        styles = pl.repeat(parse_style(style), frame.height, eager=True).alias("style")
+    for symbols in (root, underlying):
+        if styles.has_nulls():
+            styles = styles.fill_null(recode(symbols, lambda symbol: market_of(symbol).style))
+    terms = frame.select("quote_time", "expiry").with_columns(
+        underlying, root, styles, text_column(frame, "settlement")
+    )
+    return normalize_times(terms, timezone, settlement).select(TERMS)
+
+
+def parse_style(style: str) -> str:
+    if (parsed := STYLES.get(str(style).strip().lower())) is None:
+        raise ValueError(f"style must be 'european' or 'american', got {style!r}")
+    return parsed
+
+
+def text_column(frame: pl.DataFrame, name: str) -> pl.Series:
+    if name not in frame.columns or frame[name].dtype == pl.Null:
+        return pl.Series(name, dtype=pl.String).extend_constant(None, frame.height)
+    column = frame[name]
+    return (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
+
+
+def number_column(frame: pl.DataFrame, name: str) -> pl.Series:
+    if name not in frame.columns:
+        return pl.Series(name, dtype=pl.Float64).extend_constant(None, frame.height)
+    try:
+        return frame[name].cast(pl.Float64)
+    except pl.exceptions.PolarsError:
+        raise ValueError(
+            f"column {name!r} must hold numbers, got {frame[name].dtype}; "
+            "fastvol.read_chain(table) reads numbers from text"
+        ) from None
+
+
+def kind_column(frame: pl.DataFrame) -> pl.Series:
+    return _spelled(text_column(frame, "kind"), KINDS)
+
+
+def _spelled(column: pl.Series, spellings: Mapping[str, str]) -> pl.Series:
+    """`column` in the standard spelling. An unknown word raises."""
+    first, second = dict.fromkeys(spellings.values())
+    if ((column == first) | (column == second)).all():
+        return column
+    words = [word for word in column.unique().drop_nulls() if word.strip()]
+    if unknown := sorted(word for word in words if word.strip().lower() not in spellings):
+        raise ValueError(
+            f"{column.name} must be {first!r} or {second!r}, got {some(map(repr, unknown))}"
+        )
+    return recode(column, lambda word: spellings.get(word.strip().lower()))

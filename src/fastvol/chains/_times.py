@@ -1,0 +1,186 @@
+"""Quote times and expiries: from dates and wall clocks to instants."""
+
+from __future__ import annotations
+
+import datetime as dt
+
+import polars as pl
+
+from fastvol.chains._frames import recode
+from fastvol.chains._markets import (
+    NEW_YORK,
+    US_CLOSE,
+    US_OPEN,
+    format_settlement,
+    market_of,
+    parse_settlement,
+    parse_zone,
+)
+from fastvol.chains._notes import note, some
+
+_FRIDAY = 5
+
+
+def normalize_times(
+    terms: pl.DataFrame, timezone: str | None, settlement: str | dt.time | None
+) -> pl.DataFrame:
+    """Make `quote_time` a zoned instant and `expiry` a date, whose time goes to `settlement`."""
+    time, stated_zone = (None, None) if settlement is None else parse_settlement(settlement)
+    zone = parse_zone(timezone) if timezone is not None else stated_zone or _zone_of(terms)
+    expiry, settlements = _split_expiry(_temporal(terms["expiry"]), zone)
+    if time is not None:
+        settlements = pl.repeat(
+            format_settlement(time, stated_zone or zone), len(terms), eager=True
+        )
+    else:
+        stated = recode(terms["settlement"], lambda text: _with_zone(text, zone))
+        settlements = stated if settlements is None else settlements.fill_null(stated)
+    if zone != NEW_YORK and settlements.has_nulls():
+        settlements = settlements.fill_null(_settlements_abroad(terms, zone))
+    terms = terms.with_columns(expiry=expiry, settlement=settlements)
+    return terms.with_columns(quote_time=_quote_instants(terms, zone))
+
+
+def _with_zone(settlement: str, zone: str) -> str | None:
+    if not settlement.strip():
+        return None
+    time, own_zone = parse_settlement(settlement)
+    return format_settlement(time, own_zone or zone)
+
+
+def _zone_of(terms: pl.DataFrame) -> str:
+    """The market's zone, if the settlements or else the symbols agree on one."""
+    texts = [text for text in terms["settlement"].unique().drop_nulls() if text.strip()]
+    zones = {zone for text in texts if (zone := parse_settlement(text)[1])}
+    zones = zones or {market_of(symbol).zone for symbol in terms["underlying"].unique()}
+    return zones.pop() if len(zones) == 1 else NEW_YORK
+
+
+def _settlements_abroad(terms: pl.DataFrame, zone: str) -> pl.Series:
+    """16:00 local time for symbols of no known market. Known ones keep their convention."""
+    local = format_settlement(US_CLOSE, zone)
+    symbols = terms["underlying"].fill_null("")
+    settlements = recode(symbols, lambda name: None if market_of(name).underlying else local)
+    if (settlements.is_not_null() & terms["settlement"].is_null()).any():
+        note(f"Options are taken to settle at {local}; settlement= (--settlement) sets the time.")
+    return settlements
+
+
+def _temporal(column: pl.Series) -> pl.Series:
+    """A column of dates or datetimes. Text must be in ISO order, which no one misreads."""
+    if column.dtype == pl.Date:
+        return column
+    if isinstance(column.dtype, pl.Datetime):
+        return column.dt.cast_time_unit("us")
+    if column.null_count() == len(column):
+        return column.cast(pl.Date)
+    if column.dtype in (pl.String, pl.Categorical, pl.Enum):
+        text = column.cast(pl.String)
+        if text.str.contains(r"^\d{4}-\d\d-\d\d").all():
+            try:
+                return text.str.to_datetime(time_unit="us")
+            except pl.exceptions.PolarsError:
+                pass
+    raise ValueError(
+        f"column {column.name!r} must hold dates or datetimes, got {column.drop_nulls()[0]!r}; "
+        "fastvol.read_chain(table) reads other spellings"
+    )
+
+
+def _time_zone(column: pl.Series) -> str | None:
+    return getattr(column.dtype, "time_zone", None)
+
+
+def _holds_dates(column: pl.Series) -> bool:
+    """Whether no value has a time of day. pandas and Parquet keep dates as midnights."""
+    return column.dtype == pl.Date or bool((column.unique().dt.time() == dt.time(0)).all())
+
+
+def _split_expiry(expiry: pl.Series, zone: str) -> tuple[pl.Series, pl.Series | None]:
+    if _holds_dates(expiry):
+        return expiry.dt.date(), None
+    if _time_zone(expiry):
+        expiry = expiry.dt.convert_time_zone(zone)
+    settlements = recode(
+        expiry.dt.time(), lambda time: None if time == dt.time(0) else format_settlement(time, zone)
+    )
+    return expiry.dt.date(), settlements
+
+
+def _quote_instants(terms: pl.DataFrame, zone: str) -> pl.Series:
+    stamps = _temporal(terms["quote_time"])
+    if _time_zone(stamps):
+        return stamps.dt.convert_time_zone(zone)
+    if not _holds_dates(stamps):
+        return _localize(stamps, zone)
+    closes = recode(terms["underlying"].fill_null(""), lambda name: _close(name, terms, zone))
+    if stamps.null_count() < len(stamps):
+        note(
+            f"A quote date without a time means the close, {some(closes.unique().sort())}.",
+            routine=True,
+        )
+    return _instants(stamps.dt.date(), closes).dt.convert_time_zone(zone)
+
+
+def _close(underlying: str, terms: pl.DataFrame, zone: str) -> str:
+    """When a market closes. One that is neither known nor in New York closes as it settles."""
+    market = market_of(underlying)
+    if market.underlying or zone == NEW_YORK:
+        return format_settlement(market.closes, market.zone)
+    own = terms["settlement"].filter(terms["underlying"].fill_null("") == underlying)
+    return str(own.max() or format_settlement(US_CLOSE, zone))
+
+
+def _localize(clock: pl.Series, zone: str) -> pl.Series:
+    """Wall-clock times as instants. The hour that summer time skips has none."""
+    distinct = clock.unique()
+    local = distinct.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+    if local.null_count() == len(local):
+        return clock.clear(len(clock)).cast(local.dtype)
+    instants = clock.to_physical().replace_strict(distinct.to_physical(), local.to_physical())
+    return instants.cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(zone)
+
+
+def _instants(dates: pl.Series, clocks: pl.Series) -> pl.Series:
+    """Dates and texts such as "16:00 America/New_York" as instants in UTC."""
+    instants = dates.clear(len(dates)).cast(pl.Datetime("us", "UTC"))
+    for clock in clocks.unique().drop_nulls():
+        time, zone = parse_settlement(clock)
+        offset = dt.timedelta(hours=time.hour, minutes=time.minute, seconds=time.second)
+        local = _localize(dates.cast(pl.Datetime("us")) + offset, zone or NEW_YORK)
+        instants = local.dt.convert_time_zone("UTC").zip_with(clocks.eq_missing(clock), instants)
+    return instants
+
+
+def is_third_friday(dates: pl.Series) -> pl.Series:
+    return (dates.dt.weekday() == _FRIDAY) & dates.dt.day().is_between(15, 21)
+
+
+def settlement_dates(terms: pl.DataFrame) -> pl.Series:
+    """Until 2015 US monthly options were dated the Saturday after the Friday they settled."""
+    expiry = terms["expiry"]
+    eve = expiry - dt.timedelta(days=1)
+    dated_late = is_third_friday(eve) & (expiry < dt.date(2016, 1, 1))
+    return eve.zip_with(dated_late.fill_null(False), expiry)
+
+
+def settlement_instants(terms: pl.DataFrame) -> pl.Series:
+    """When each row of normalised terms settles, in UTC."""
+    dates = settlement_dates(terms)
+    symbols = terms.select(
+        pl.concat_str(pl.col("root", "underlying").fill_null(""), separator="\n")
+    )
+    monthly = is_third_friday(dates).fill_null(False)
+    usual = recode(symbols.to_series(), lambda pair: _convention(pair, monthly=True)).zip_with(
+        monthly, recode(symbols.to_series(), lambda pair: _convention(pair, monthly=False))
+    )
+    return _instants(dates, terms["settlement"].fill_null(usual))
+
+
+def _convention(pair: str, *, monthly: bool) -> str:
+    root, _, underlying = pair.partition("\n")
+    market = market_of(root, underlying)
+    # With no known root, the date tells an index's morning series from its afternoon weeklies.
+    weekly = not monthly and not market_of(root).underlying and market.underlying != "VIX"
+    time = US_CLOSE if weekly and market.settles == US_OPEN else market.settles
+    return format_settlement(time, market.zone)
