@@ -1,0 +1,6 @@
+"""`python -m fastvol`."""
+
+from fastvol.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

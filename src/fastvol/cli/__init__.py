@@ -1,0 +1,1 @@
+"""The `fastvol` command. Nothing here is for use from Python."""

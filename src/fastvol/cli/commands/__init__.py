@@ -1,0 +1,6 @@
+"""One module for each command, named as the command is.
+
+A module's docstring is its help: a one-line summary, then the description. It defines
+`add_arguments(parser)` and `run(args, report)`, which may return an exit status. Raising
+ValueError or OSError reports a user's mistake in one line.
+"""
