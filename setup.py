@@ -10,12 +10,14 @@ FASTVOL_BUILD_CHECKED  1 turns Cython's bounds checks on
 from __future__ import annotations
 
 import os
+import subprocess
 import sysconfig
 from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CORE = Path("src/fastvol/_core")
 CHECKED = os.environ.get("FASTVOL_BUILD_CHECKED") == "1"
@@ -23,11 +25,15 @@ GENERATED = Path("build/cython-checked" if CHECKED else "build/cython")
 RUNTIME = "fastvol._core.cython_runtime"
 
 # These hold no arithmetic, or run before a level is chosen, so one build serves every CPU.
-PORTABLE_MODULES = {"cpu", "cython_runtime", "elementwise"}
+PORTABLE_MODULES = {"cpu", "cython_runtime"}
 
 # Contraction is off so that only an explicit fma() fuses: vector lanes, loop remainders and
 # compilers then round alike, and a row's result cannot depend on its position.
 KERNEL_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+# Each kernel includes every coefficient table and uses a few.
+QUIET_FLAGS = ["-Wno-unused-const-variable"]
+# GCC's jump threading turns selects back into branches, which stops loops vectorising.
+GCC_FLAGS = ["-fno-thread-jumps", "--param=vect-epilogues-nomask=0"]
 AVX2_FLAGS = ["-mavx2", "-mfma", "-mbmi", "-mbmi2"]
 AVX512_FLAGS = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mavx512cd"]
 LEVEL_FLAGS = {
@@ -114,7 +120,7 @@ def extensions() -> list[Extension]:
             result.append(compiled(module.name, source, ["-O2"]))
             continue
         for level in target_levels():
-            flags = KERNEL_FLAGS + LEVEL_FLAGS[level]
+            flags = KERNEL_FLAGS + QUIET_FLAGS + LEVEL_FLAGS[level]
             (CORE / level).mkdir(exist_ok=True)  # in-place builds do not create it
             result.append(
                 compiled(f"fastvol._core.{level}.{name}", copy_for_level(source, level), flags)
@@ -122,4 +128,20 @@ def extensions() -> list[Extension]:
     return result
 
 
-setup(ext_modules=extensions(), options={"build_ext": {"parallel": os.cpu_count()}})
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "unix" and self.accepts(GCC_FLAGS):
+            for extension in self.extensions:
+                extension.extra_compile_args += GCC_FLAGS
+        super().build_extensions()
+
+    def accepts(self, flags: list[str]) -> bool:
+        command = [*self.compiler.compiler_so, *flags, "-Werror", "-fsyntax-only", "-xc", "-"]
+        return subprocess.run(command, input=b"int unused;", capture_output=True).returncode == 0
+
+
+setup(
+    ext_modules=extensions(),
+    cmdclass={"build_ext": BuildKernels},
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
