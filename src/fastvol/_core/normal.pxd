@@ -1,0 +1,71 @@
+# The normal distribution, built on m(a) = Φ(−a)·e^(a²/2): the Mills ratio over √(2π).
+
+from libc.math cimport fabs
+
+from fastvol._core.coefficients cimport MILLS, MILLS_TERMS, TAIL, TAIL_TERMS
+from fastvol._core.lanes cimport fma, select
+from fastvol._core.vecmath cimport Exponential, lesser, polynomial, product_gap, split_exp
+
+
+cdef extern from *:
+    const double ROOT_TWO_PI "2.5066282746310002"
+    const double PEAK_DENSITY "0.3989422804014327"
+    # e^(−a²/2) rounds to zero beyond this.
+    const double LAST_DEVIATION "38.61"
+
+
+cdef struct MillsPair:
+    # For two arguments near ≤ far: m(far), and (m(near) − m(far))/(far − near).
+    double far
+    double slope
+
+
+cdef inline double times_bell(double factor, double a, double a_low) noexcept nogil:
+    # factor·e^(−(a + a_low)²/2). The square is kept exact, or its rounding would cost a² ulp.
+    cdef double square = a * a
+    cdef double square_low = fma(a + a, a_low, product_gap(a, a, square))
+    # The bias keeps the scale normal while the result fades through the subnormals.
+    cdef Exponential bell = split_exp(-0.5 * square, -0.5 * square_low, 64)
+    cdef bint underflows = fabs(a) > LAST_DEVIATION
+    cdef double scale = select(underflows, 0.0, bell.scale)
+    return select(underflows, 0.0, fma(factor, bell.excess, factor)) * scale * 2.0 ** -64
+
+
+cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
+    # For −1 ≤ near ≤ far ≤ 70. There (a + 6)·m(a) is a polynomial in w = (a − 2)/(a + 6), and
+    # Horner's rule gives its divided difference beside its value, so close arguments lose
+    # nothing to cancellation. Even and odd powers run as separate chains to fill the pipeline.
+    cdef double inverse = 1 / ((near + 6) * (far + 6))
+    cdef double near_inverse = inverse * (far + 6), far_inverse = inverse * (near + 6)
+    cdef double u = (near - 2) * near_inverse, v = (far - 2) * far_inverse
+    cdef double even = MILLS[MILLS_TERMS - 2], odd = MILLS[MILLS_TERMS - 1]
+    cdef double even_slope = even, odd_slope = odd
+    cdef int k
+    for k in range(MILLS_TERMS // 2 - 2, 0, -1):
+        even = fma(even, v * v, MILLS[2 * k])
+        odd = fma(odd, v * v, MILLS[2 * k + 1])
+        even_slope = fma(even_slope, u * u, even)
+        odd_slope = fma(odd_slope, u * u, odd)
+    even = fma(even, v * v, MILLS[0])
+    odd = fma(odd, v * v, MILLS[1])
+    cdef double value = fma(odd, v, even)
+    cdef double slope = fma(u + v, fma(odd_slope, u, even_slope), odd)
+    cdef MillsPair pair
+    pair.far = value * far_inverse
+    pair.slope = fma(-8 * near_inverse, slope, value) * inverse
+    return pair
+
+
+cdef inline double upper_tail(double a) noexcept nogil:
+    # Φ(−a) for a ≥ 0. (a + 3/4)·m(a) is nearly constant, so rounding in w hardly shows.
+    cdef double bounded = lesser(39.0, a)
+    cdef double w = (bounded - 3) / (bounded + 6)
+    return times_bell(polynomial(TAIL, TAIL_TERMS, w) / (bounded + 0.75), bounded, 0.0)
+
+
+cdef inline double norm_cdf(double x) noexcept nogil:
+    cdef double tail = upper_tail(fabs(x))
+    return select(x > 0, 1 - tail, tail)
+
+
+cdef void norm_cdf_block(const double** inputs, double** outputs, Py_ssize_t count) noexcept nogil
