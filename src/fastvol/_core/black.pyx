@@ -1,0 +1,261 @@
+"""Black-Scholes-Merton and Black-76 prices and Greeks.
+
+With x = |ln(forward/strike)|, s = vol·√t, d = x/s − s/2 and m as in normal.pxd, time value is
+
+    min(discounted spot, discounted strike) · e^(−d²/2) · (m(d) − m(d + s))
+
+for calls and puts alike. Where d < −1 the last two factors are 1 − e^(−d²/2)·(m(−d) + m(d + s)).
+"""
+
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+
+from fastvol._core.elementwise cimport BLOCK, define_kernel
+from fastvol._core.lanes cimport Input, Output, Pass, fma, select
+from fastvol._core.market cimport Market, Options, describe_market, on_forward, on_spot
+from fastvol._core.normal cimport PEAK_DENSITY, MillsPair, mills_pair, times_bell
+from fastvol._core.vecmath cimport (
+    SMALLEST_NORMAL, Extended, exact_sum, greater, lesser, product_gap, vanishing_product,
+)
+
+
+cdef enum Greek:
+    PRICE_SLOT, DELTA, GAMMA, VEGA, THETA, RHO, VANNA, VOLGA, CHARM, DUAL_DELTA
+
+
+cdef struct Terms:
+    double root_t[BLOCK]
+    double total_vol[BLOCK]  # s; NaN marks an invalid row
+    double deviations[BLOCK]  # x/s
+    double bell[BLOCK]  # e^(−d²/2)
+    double far_mills[BLOCK]  # m(d + s)
+    double mills_gap[BLOCK]  # m(d) − m(d + s), or m(−d) − m(d + s) where d < −1
+
+
+cdef struct Exposures:
+    double delta[BLOCK]
+    double dual_delta[BLOCK]
+    double density[BLOCK]  # e^(−div·t)·φ(d1)
+    double d1[BLOCK]
+
+
+cdef inline void standardise(
+    Input t, Input vol, const Market* market, Terms* terms, Py_ssize_t count
+) noexcept nogil:
+    cdef double x, x_low, s, a, inverse
+    cdef bint valid
+    cdef Extended d
+    cdef Py_ssize_t i
+    for i in range(count):
+        terms.root_t[i] = sqrt(t[i])
+        # Both caps lie where the bell has long since vanished; they only keep numbers finite.
+        s = lesser(1e4, vol[i] * terms.root_t[i]) + 0.0
+        inverse = 1 / greater(s, SMALLEST_NORMAL)
+        x = fabs(market.moneyness[i])
+        x_low = select(market.moneyness[i] < 0, -market.moneyness_low[i], market.moneyness_low[i])
+        a = lesser(x * inverse, fma(s, 0.5, 60))
+        d = exact_sum(a, -0.5 * s)
+        valid = (vol[i] >= 0) & (vol[i] < INFINITY) & (market.cheaper[i] >= 0)
+        terms.total_vol[i] = select(valid, s, NAN)
+        terms.deviations[i] = a
+        terms.mills_gap[i] = d.high
+        terms.bell[i] = fma(x_low - product_gap(a, s, x), inverse, d.low)
+    for i in range(count):
+        terms.bell[i] = times_bell(1.0, terms.mills_gap[i], terms.bell[i])
+
+
+cdef inline bint is_reflected(const Terms* terms, Py_ssize_t i) noexcept nogil:
+    return terms.deviations[i] - 0.5 * terms.total_vol[i] < -1
+
+
+cdef inline void find_mills(Terms* terms, Py_ssize_t count) noexcept nogil:
+    cdef double a, s
+    cdef bint reflected
+    cdef MillsPair mills
+    cdef Py_ssize_t i
+    for i in range(count):
+        a, s = terms.deviations[i], terms.total_vol[i]
+        reflected = is_reflected(terms, i)
+        mills = mills_pair(select(reflected, 0.5 * s - a, a - 0.5 * s), a + 0.5 * s)
+        terms.far_mills[i] = mills.far
+        terms.mills_gap[i] = mills.slope * select(reflected, a + a, s)
+
+
+cdef inline void fill_price(
+    const Market* market, const Terms* terms, Output price, Py_ssize_t count
+) noexcept nogil:
+    cdef double share
+    cdef Py_ssize_t i
+    for i in range(count):
+        share = select(
+            is_reflected(terms, i),
+            fma(-terms.bell[i], fma(terms.far_mills[i], 2, terms.mills_gap[i]), 1),
+            terms.bell[i] * terms.mills_gap[i],
+        )
+        price[i] = lesser(market.ceiling[i], fma(share, market.cheaper[i], market.floor[i]))
+
+
+cdef inline void find_exposures(
+    Options rows, const Market* market, const Terms* terms, Exposures* exposures, Py_ssize_t count
+) noexcept nogil:
+    # The cheaper leg is exercised with probability Φ(∓d), and the dearer one with Φ(∓(d + s)).
+    cdef double near_bell, far_bell, near, far, dearer, side, cheap_odds, dear_odds
+    cdef bint spot_is_cheaper, out_of_the_money, reflected, worthless_leg
+    cdef Py_ssize_t i
+    for i in range(count):
+        worthless_leg = (rows.spot[i] == 0) | (rows.strike[i] == 0)
+        side = select(worthless_leg, rows.spot[i] - rows.strike[i], market.moneyness[i])
+        spot_is_cheaper = side < 0
+        out_of_the_money = select(spot_is_cheaper, rows.kind[i], -rows.kind[i]) > 0
+        reflected = is_reflected(terms, i) & (not worthless_leg)
+        dearer = greater(
+            rows.spot[i] * market.spot_discount[i], rows.strike[i] * market.strike_discount[i]
+        )
+        near_bell = select(worthless_leg, 0.0 * terms.total_vol[i], terms.bell[i])
+        far_bell = near_bell * (market.cheaper[i] / greater(dearer, 5e-324))
+        near = near_bell * (terms.far_mills[i] + terms.mills_gap[i])
+        far = far_bell * terms.far_mills[i]
+        cheap_odds = select(out_of_the_money, near, 1 - near)
+        cheap_odds = select(reflected, select(out_of_the_money, 1 - near, near), cheap_odds)
+        dear_odds = select(out_of_the_money, far, 1 - far)
+        exposures.delta[i] = (
+            rows.kind[i] * market.spot_discount[i] * select(spot_is_cheaper, cheap_odds, dear_odds)
+        )
+        exposures.dual_delta[i] = -rows.kind[i] * market.strike_discount[i] * select(
+            spot_is_cheaper, dear_odds, cheap_odds
+        )
+        exposures.density[i] = fma(
+            PEAK_DENSITY * market.spot_discount[i],
+            select(spot_is_cheaper, near_bell, far_bell),
+            0.0 * terms.total_vol[i],
+        )
+        exposures.d1[i] = (
+            select(spot_is_cheaper, -terms.deviations[i], terms.deviations[i])
+            + 0.5 * terms.total_vol[i]
+        )
+
+
+cdef inline double d2_over_s(
+    const Terms* terms, const Exposures* exposures, Py_ssize_t i
+) noexcept nogil:
+    # In this form it keeps its limit of −1/2 at the money as s goes to zero.
+    cdef double s = terms.total_vol[i]
+    return vanishing_product(exposures.d1[i] - 0.5 * s, 1 / s) - 0.5
+
+
+cdef inline double greek(
+    Greek which, Options rows, const Terms* terms, const Exposures* exposures, Py_ssize_t i
+) noexcept nogil:
+    cdef double spot = rows.spot[i], vol = rows.quantity[i], root_t = terms.root_t[i]
+    cdef double density = exposures.density[i], delta = exposures.delta[i]
+    cdef double borrowing = rows.strike[i] * exposures.dual_delta[i]
+    cdef double drift
+    if which == DELTA:
+        return delta
+    if which == DUAL_DELTA:
+        return exposures.dual_delta[i]
+    if which == GAMMA:
+        return select(density == 0, 0.0, density / (spot * terms.total_vol[i]))
+    if which == VEGA:
+        return spot * density * root_t
+    if which == THETA:
+        return fma(rows.div[i], spot * delta, rows.rate[i] * borrowing) - vanishing_product(
+            spot * density * vol, 0.5 / fabs(root_t)
+        )
+    if which == RHO:
+        return -rows.t[i] * borrowing
+    if which == VANNA:
+        return vanishing_product(density * root_t, -d2_over_s(terms, exposures, i))
+    if which == VOLGA:
+        return vanishing_product(
+            spot * density * rows.t[i], exposures.d1[i] * d2_over_s(terms, exposures, i)
+        )
+    drift = (rows.rate[i] - rows.div[i]) - 0.5 * vol * vol * d2_over_s(terms, exposures, i)
+    return rows.div[i] * delta - vanishing_product(
+        density, vanishing_product(drift, 1 / terms.total_vol[i])
+    )
+
+
+cdef inline void fill_greek(
+    Greek which, Options rows, const Terms* terms, const Exposures* exposures, Output result,
+    Py_ssize_t count,
+) noexcept nogil:
+    # Always called with a constant, so that each Greek compiles to a loop of its own.
+    cdef Py_ssize_t i
+    if result != NULL:
+        for i in range(count):
+            result[i] = greek(which, rows, terms, exposures, i)
+
+
+cdef Pass run_price(Options rows, double* price, Py_ssize_t count) noexcept nogil:
+    cdef Market market
+    cdef Terms terms
+    describe_market(rows, &market, count)
+    standardise(rows.t, rows.quantity, &market, &terms, count)
+    find_mills(&terms, count)
+    fill_price(&market, &terms, price, count)
+
+
+cdef Pass run_greeks(Options rows, double** outputs, Py_ssize_t count) noexcept nogil:
+    cdef Market market
+    cdef Terms terms
+    cdef Exposures exposures
+    describe_market(rows, &market, count)
+    standardise(rows.t, rows.quantity, &market, &terms, count)
+    find_mills(&terms, count)
+    if outputs[<int>PRICE_SLOT] != NULL:
+        fill_price(&market, &terms, outputs[<int>PRICE_SLOT], count)
+    find_exposures(rows, &market, &terms, &exposures, count)
+    fill_greek(DELTA, rows, &terms, &exposures, outputs[<int>DELTA], count)
+    fill_greek(GAMMA, rows, &terms, &exposures, outputs[<int>GAMMA], count)
+    fill_greek(VEGA, rows, &terms, &exposures, outputs[<int>VEGA], count)
+    fill_greek(THETA, rows, &terms, &exposures, outputs[<int>THETA], count)
+    fill_greek(RHO, rows, &terms, &exposures, outputs[<int>RHO], count)
+    fill_greek(VANNA, rows, &terms, &exposures, outputs[<int>VANNA], count)
+    fill_greek(VOLGA, rows, &terms, &exposures, outputs[<int>VOLGA], count)
+    fill_greek(CHARM, rows, &terms, &exposures, outputs[<int>CHARM], count)
+    fill_greek(DUAL_DELTA, rows, &terms, &exposures, outputs[<int>DUAL_DELTA], count)
+
+
+cdef void price_block(const double** inputs, double** outputs, Py_ssize_t count) noexcept nogil:
+    run_price(on_spot(inputs), outputs[0], count)
+
+
+cdef void greeks_block(const double** inputs, double** outputs, Py_ssize_t count) noexcept nogil:
+    run_greeks(on_spot(inputs), outputs, count)
+
+
+cdef void forward_price_block(
+    const double** inputs, double** outputs, Py_ssize_t count
+) noexcept nogil:
+    run_price(on_forward(inputs), outputs[0], count)
+
+
+cdef void forward_greeks_block(
+    const double** inputs, double** outputs, Py_ssize_t count
+) noexcept nogil:
+    # With the forward held fixed, the rate only discounts: rho is −t·price.
+    cdef Options rows = on_forward(inputs)
+    cdef double* wanted[DUAL_DELTA + 1]
+    cdef double* rho = outputs[<int>RHO]
+    cdef Py_ssize_t i
+    for i in range(DUAL_DELTA + 1):
+        wanted[i] = outputs[i]
+    wanted[<int>RHO] = NULL
+    if wanted[0] == NULL:
+        wanted[0] = rho
+    run_greeks(rows, wanted, count)
+    if rho != NULL:
+        for i in range(count):
+            rho[i] = -rows.t[i] * wanted[0][i]
+
+
+SPOT_INPUTS = "kind spot strike t vol rate div"
+FORWARD_INPUTS = "kind forward strike t vol rate"
+GREEK_NAMES = "price delta gamma vega theta rho vanna volga charm dual_delta"
+
+PRICE = define_kernel(price_block, "black.PRICE", SPOT_INPUTS, "price")
+GREEKS = define_kernel(greeks_block, "black.GREEKS", SPOT_INPUTS, GREEK_NAMES)
+FORWARD_PRICE = define_kernel(forward_price_block, "black.FORWARD_PRICE", FORWARD_INPUTS, "price")
+FORWARD_GREEKS = define_kernel(
+    forward_greeks_block, "black.FORWARD_GREEKS", FORWARD_INPUTS, GREEK_NAMES
+)

@@ -1,0 +1,257 @@
+"""Black-Scholes-Merton and Black-76 implied vol.
+
+Every row gets a fitted start and one fifth-order step, which is exact for market quotes. The rows
+that it does not settle are packed together and iterated inside a bracket.
+"""
+
+from libc.math cimport INFINITY, NAN, fabs, frexp, sqrt
+from libc.stdint cimport int64_t
+
+from fastvol._core.elementwise cimport (
+    ABOVE_MAXIMUM, BELOW_INTRINSIC, BLOCK, EXPIRED, INVALID, OK, define_kernel,
+)
+from fastvol._core.implied_step cimport (
+    Step, high_start, is_final, log_shortfall, low_start, series_step,
+)
+from fastvol._core.lanes cimport Input, Output, Pass, fma, select
+from fastvol._core.market cimport Market, Options, describe_market, on_forward, on_spot
+from fastvol._core.normal cimport ROOT_TWO_PI, MillsPair, mills_pair
+from fastvol._core.vecmath cimport LN2, greater, lesser, log
+
+
+cdef extern from *:
+    # Above this share of the maximum, the distance to the maximum carries the information.
+    const double HIGH_SHARE "0.62"
+    # Below this, intermediate products could leave the normal range.
+    const double TINY "1e-290"
+    # A price may miss its floor by this share of its ceiling through rounding alone.
+    const double FLOOR_SLACK "0x1p-51"
+    # In the vol array: the row has a solution, and one step did not reach it.
+    const double UNSETTLED "-1.0"
+
+cdef enum:
+    # Bisection alone would narrow the widest bracket to one ulp in fewer.
+    MAX_STEPS = 80
+
+
+cdef struct Guess:
+    double x[BLOCK]
+    double share[BLOCK]
+    double s[BLOCK]
+    double deviations[BLOCK]
+    double slope[BLOCK]
+    double status[BLOCK]
+    double answer[BLOCK]  # 0, NaN or UNSETTLED
+
+
+cdef struct HardRows:
+    Py_ssize_t index[BLOCK]
+    double x[BLOCK]
+    double side[BLOCK]  # +1 to match the share, −1 to match its distance from 1
+    double target[BLOCK]
+    double log_scale[BLOCK]  # the true target is target·e^log_scale
+    double s[BLOCK]
+    double low[BLOCK]
+    double high[BLOCK]
+    double settled[BLOCK]
+
+
+cdef inline void classify(
+    Input t, Input price, const Market* market, Guess* guess, Py_ssize_t count
+) noexcept nogil:
+    cdef double time_value, slack, status
+    cdef bint solvable
+    cdef Py_ssize_t i
+    for i in range(count):
+        time_value = price[i] - market.floor[i]
+        slack = select(market.floor[i] > 0, FLOOR_SLACK * market.ceiling[i], 0.0)
+        status = select((time_value > 0) & (price[i] >= market.ceiling[i]), ABOVE_MAXIMUM, OK)
+        status = select((time_value < -slack) | (price[i] < 0), BELOW_INTRINSIC, status)
+        status = select(t[i] == 0, EXPIRED, status)
+        status = select((market.cheaper[i] >= 0) & (fabs(price[i]) < INFINITY), status, INVALID)
+        solvable = (status == <double>OK) & (time_value > 0) & (market.cheaper[i] > 0)
+        guess.status[i] = status
+        guess.answer[i] = select(solvable, UNSETTLED, select(status == <double>OK, 0.0, NAN))
+        guess.x[i] = fabs(market.moneyness[i])
+        guess.share[i] = select(solvable, time_value / market.cheaper[i], 0.25)
+
+
+cdef inline int64_t take_one_step(
+    Input t, Guess* guess, Output vol, Py_ssize_t count
+) noexcept nogil:
+    # Returns the number of rows left unsettled.
+    cdef double a, h, s, b, answer
+    cdef Step step
+    cdef bint exact
+    cdef int64_t unsettled = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        guess.s[i] = low_start(guess.x[i], guess.share[i])
+    for i in range(count):
+        guess.deviations[i] = guess.x[i] / guess.s[i]
+    for i in range(count):
+        a, h = guess.deviations[i], 0.5 * guess.s[i]
+        guess.slope[i] = mills_pair(a - h, a + h).slope
+    for i in range(count):
+        a, s = guess.deviations[i], guess.s[i]
+        vol[i] = log_shortfall(a - 0.5 * s, guess.slope[i] * s, guess.share[i])
+    for i in range(count):
+        a, s, b = guess.deviations[i], guess.s[i], guess.share[i]
+        step = series_step(vol[i], guess.slope[i], a, 0.5 * s)
+        exact = is_final(step) & (b > TINY) & (b <= HIGH_SHARE) & (guess.x[i] <= 12)
+        answer = guess.answer[i]
+        answer = select(exact & (answer < 0), fma(s, step.growth, s) / sqrt(t[i]), answer)
+        unsettled += answer < 0
+        vol[i] = answer
+    return unsettled
+
+
+cdef inline Py_ssize_t collect_hard_rows(
+    Options rows, const Market* market, const Guess* guess, double* vol, HardRows* hard,
+    Py_ssize_t count,
+) noexcept nogil:
+    cdef Py_ssize_t i, k, total = 0, kept = 0
+    cdef int price_exponent, bound_exponent
+    cdef double share
+    for i in range(count):
+        hard.index[total] = i
+        total += vol[i] < 0
+    for k in range(total):
+        i = hard.index[k]
+        share = guess.share[i]
+        hard.index[kept], hard.x[kept] = i, guess.x[i]
+        hard.side[kept], hard.target[kept], hard.log_scale[kept] = 1, share, 0
+        if share > HIGH_SHARE:
+            hard.side[kept] = -1
+            # Rounding in the bounds can exceed the room between them, deep in the money.
+            hard.target[kept] = min((market.ceiling[i] - rows.quantity[i]) / market.cheaper[i], 0.5)
+        elif share <= TINY:
+            if guess.x[i] <= TINY:
+                vol[i] = ROOT_TWO_PI * (share + 0.5 * guess.x[i]) / sqrt(rows.t[i])
+                continue
+            hard.target[kept] = frexp(rows.quantity[i] - market.floor[i], &price_exponent) / frexp(
+                market.cheaper[i], &bound_exponent
+            )
+            hard.log_scale[kept] = LN2 * (price_exponent - bound_exponent)
+        kept += 1
+    return kept
+
+
+cdef inline void bracket(HardRows* hard, Py_ssize_t count) noexcept nogil:
+    # s = √(d² + 2x) − d. The target is below e^(−d²/2), which bounds |d|; on the other side
+    # d > −1 for shares and d < 0 for distances. A share grows no faster than s/√(2π).
+    cdef double x, level, limit, outer, low, high, start
+    cdef bint upper
+    cdef Py_ssize_t i
+    for i in range(count):
+        x, upper = hard.x[i], hard.side[i] < 0
+        level = -(log(hard.target[i]) + hard.log_scale[i])
+        limit = sqrt(2 * level)
+        outer = sqrt(2 * (level + x)) + limit
+        low = greater(2 * x / outer, select(hard.log_scale[i] == 0, 2.5 * hard.target[i], 0.0))
+        low = select(upper, greater(sqrt(2 * x), 1.3), low)
+        high = select(upper, outer, sqrt(fma(x, 2, 1)) + 1)
+        start = select(upper, high_start(x, level), low)
+        hard.low[i], hard.high[i] = low, high
+        hard.s[i] = lesser(high, greater(start, low))
+
+
+cdef inline void take_guarded_step(HardRows* hard, Py_ssize_t count) noexcept nogil:
+    cdef double a, h, s, side, mills_sum, slope, shortfall, halley, proposal, low, high
+    cdef MillsPair mills
+    cdef Step step
+    cdef bint final
+    cdef Py_ssize_t i
+    for i in range(count):
+        s, side = hard.s[i], hard.side[i]
+        a, h = hard.x[i] / s, 0.5 * s
+        mills = mills_pair(side * (a - h), a + h)
+        mills_sum = 2 * fma(a, mills.slope, mills.far)
+        slope = select(side > 0, mills.slope, -mills_sum / s)
+        shortfall = hard.log_scale[i] + log_shortfall(
+            a - h, select(side > 0, mills.slope * s, mills_sum), hard.target[i]
+        )
+        step = series_step(shortfall, slope, a, h)
+        final = is_final(step)
+        low = select(step.newton > 0, s, hard.low[i])
+        high = select(step.newton > 0, hard.high[i], s)
+        # Far from the root the series is useless, and Halley's step takes over.
+        halley = step.newton / greater(fma(0.5 * step.bend, step.newton, 1), 0.5)
+        proposal = s * (2 + halley) / (2 - halley)
+        proposal = select((proposal > low) & (proposal < high), proposal, sqrt(low) * sqrt(high))
+        hard.s[i] = select(final, fma(s, step.growth, s), proposal)
+        hard.low[i], hard.high[i] = low, high
+        hard.settled[i] = select(final, 1.0, 0.0)
+
+
+cdef inline void move_row(HardRows* hard, Py_ssize_t source, Py_ssize_t to) noexcept nogil:
+    hard.index[to] = hard.index[source]
+    hard.x[to] = hard.x[source]
+    hard.side[to] = hard.side[source]
+    hard.target[to] = hard.target[source]
+    hard.log_scale[to] = hard.log_scale[source]
+    hard.s[to] = hard.s[source]
+    hard.low[to] = hard.low[source]
+    hard.high[to] = hard.high[source]
+
+
+cdef Pass solve_hard_rows(
+    Options rows, const Market* market, const Guess* guess, double* vol, Py_ssize_t count
+) noexcept nogil:
+    cdef HardRows hard
+    cdef Py_ssize_t k, kept, active = collect_hard_rows(rows, market, guess, vol, &hard, count)
+    cdef int steps = 0
+    bracket(&hard, active)
+    while active:
+        take_guarded_step(&hard, active)
+        steps += 1
+        kept = 0
+        for k in range(active):
+            if hard.settled[k] or steps == MAX_STEPS:
+                vol[hard.index[k]] = hard.s[k] / sqrt(rows.t[hard.index[k]])
+            else:
+                move_row(&hard, k, kept)
+                kept += 1
+        active = kept
+
+
+cdef Pass solve(Options rows, double** outputs, Py_ssize_t count) noexcept nogil:
+    cdef Market market
+    cdef Guess guess
+    cdef double unwanted[BLOCK]
+    cdef double* vol = outputs[0] if outputs[0] != NULL else unwanted
+    cdef double* status = outputs[1]
+    cdef Py_ssize_t i
+    describe_market(rows, &market, count)
+    classify(rows.t, rows.quantity, &market, &guess, count)
+    if take_one_step(rows.t, &guess, vol, count):
+        solve_hard_rows(rows, &market, &guess, vol, count)
+    if status != NULL:
+        for i in range(count):
+            status[i] = guess.status[i]
+
+
+cdef void implied_vol_block(
+    const double** inputs, double** outputs, Py_ssize_t count
+) noexcept nogil:
+    solve(on_spot(inputs), outputs, count)
+
+
+cdef void forward_implied_vol_block(
+    const double** inputs, double** outputs, Py_ssize_t count
+) noexcept nogil:
+    solve(on_forward(inputs), outputs, count)
+
+
+IMPLIED_VOL = define_kernel(
+    implied_vol_block,
+    "black_implied.IMPLIED_VOL",
+    "kind spot strike t price rate div",
+    "vol status",
+)
+FORWARD_IMPLIED_VOL = define_kernel(
+    forward_implied_vol_block,
+    "black_implied.FORWARD_IMPLIED_VOL",
+    "kind forward strike t price rate",
+    "vol status",
+)

@@ -1,0 +1,6 @@
+"""Option prices, Greeks and implied vols. The top-level package exports these names."""
+
+from fastvol.pricing._european import greeks, implied_vol, norm_cdf, price
+from fastvol.pricing._results import Greeks
+
+__all__ = ["Greeks", "greeks", "implied_vol", "norm_cdf", "price"]
