@@ -1,0 +1,180 @@
+"""Columns of dates and times, with the order of day and month settled by the whole file."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fastvol.chains._notes import note
+from fastvol.io._options import DATE_ORDERS, option
+from fastvol.io._stamps import CERTAIN, MONTH, SERIAL, SHORT, Readings, read_clock, read_stamp
+from fastvol.io._table import RawTable, distinct, is_missing
+
+_MICROS = pl.Datetime("us")
+_MANY = 200  # distinct values, past which Polars parses faster than Python
+_ISO = r"^(?:1[6-9]|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d:[0-5]\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?)?$"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Distinct times as they were written, and which of them each row has."""
+
+    clock: pl.Series  # naive: what the writer's clock showed
+    offset: pl.Series  # microseconds ahead of UTC, null where no zone was given
+    codes: pl.Series
+
+    @property
+    def are_dates(self) -> bool:
+        return bool((self.clock.dt.time() == dt.time()).all())
+
+    def local(self) -> pl.Series:
+        return self.clock.gather(self.codes)
+
+    def instants(self, zone: str) -> pl.Series:
+        """Dates if no value has a time, naive times if none has a zone, else times in `zone`."""
+        if self.are_dates:
+            return self.clock.dt.date().gather(self.codes)
+        if self.offset.null_count() == len(self.offset):
+            return self.local()
+        utc = (self.clock.to_physical() - self.offset).cast(pl.Datetime("us", "UTC"))
+        naive = self.clock.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+        return utc.dt.convert_time_zone(zone).fill_null(naive).gather(self.codes)
+
+    @classmethod
+    def of(cls, values: Sequence[dt.datetime | None], codes: pl.Series) -> Stamps:
+        clocks = [value and value.replace(tzinfo=None) for value in values]
+        offsets = [None if value is None else value.utcoffset() for value in values]
+        micros = [
+            None if ahead is None else round(ahead.total_seconds() * 1e6) for ahead in offsets
+        ]
+        return cls(pl.Series(clocks, dtype=_MICROS), pl.Series(micros, dtype=pl.Int64), codes)
+
+
+def read_dates(
+    table: RawTable, roles: Iterable[str], *, months: bool = False, order: str | None = None
+) -> dict[str, Stamps]:
+    """Columns of dates. Malformed cells are null and recorded; `months` admits "2024-01"."""
+    stamps, open_columns = {}, {}
+    for role in filter(table.__contains__, roles):
+        values, codes = distinct(table[role])
+        if values.dtype in (pl.Date, pl.Datetime):
+            stamps[role] = _from_typed(values, codes)
+            continue
+        values = values.fill_nan(None) if values.dtype.is_float() else values
+        text = values.cast(pl.String).str.strip_chars()
+        if len(text) > _MANY and (quick := _from_uniform(text, codes)) is not None:
+            stamps[role] = quick
+        else:
+            open_columns[role] = ([read_stamp(cell or "") for cell in text], text, codes)
+    order = table.options.date_order or order or _settle_order(table, open_columns)
+    keys = [CERTAIN, order, *[MONTH] * months, *[SHORT] * (table.options.date_order == "ymd")]
+    for role, (readings, text, codes) in open_columns.items():
+        stamps[role] = _from_readings(table, role, readings, keys, codes)
+        malformed = stamps[role].clock.is_null() & ~is_missing(text)
+        if malformed.any():
+            short = any(SHORT in reading for reading in readings)
+            hint = f" (for YYMMDD pass {option('date_order')} as ymd)" * short
+            table.reject(role, malformed.gather(codes), f"is not a date{hint}")
+    return stamps
+
+
+def _from_typed(values: pl.Series, codes: pl.Series) -> Stamps:
+    values = values.cast(_MICROS) if values.dtype == pl.Date else values.dt.cast_time_unit("us")
+    if getattr(values.dtype, "time_zone", None) is None:
+        return Stamps(values, values.to_physical().clear(len(values)), codes)
+    clock = values.dt.replace_time_zone(None)
+    return Stamps(clock, clock.to_physical() - values.to_physical(), codes)
+
+
+def _from_uniform(text: pl.Series, codes: pl.Series) -> Stamps | None:
+    """The common case of many values, all ISO or all Unix times of one unit."""
+    for digits, micros in ((10, 1e6), (13, 1e3), (16, 1), (19, 1e-3)):
+        if text.str.contains(rf"^1[0-8][0-9]{{{digits - 2}}}$").all():
+            counts = text.cast(pl.Int64)
+            counts = counts * int(micros) if micros >= 1 else counts // 1000
+            return Stamps(counts.cast(_MICROS), counts * 0, codes)
+    if not text.str.contains(_ISO).all():
+        return None
+    zone = text.str.extract(r":\d\d(?:\.\d+)?(Z|[+-]\d\d:\d\d)$").str.replace("Z", "+00:00")
+    local = text.str.replace(r"(:\d\d(?:\.\d+)?)(?:Z|[+-]\d\d:\d\d)$", "${1}").str.replace("T", " ")
+    local = local.str.replace(r"^(.{10})$", "${1} 00:00:00")
+    clock = local.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False, cache=False)
+    hours, minutes = (zone.str.slice(at, 2).cast(pl.Int64, strict=False) for at in (1, 4))
+    sign = 1 - 2 * zone.str.starts_with("-").cast(pl.Int64)
+    if clock.null_count() > text.null_count():
+        return None
+    return Stamps(clock, sign * (hours * 60 + minutes) * 60_000_000, codes)
+
+
+def _from_readings(
+    table: RawTable, role: str, readings: list[Readings], keys: list[str], codes: pl.Series
+) -> Stamps:
+    # A lone number among written dates is a slip, not a serial number; likewise a lone month.
+    for rare in (SERIAL, MONTH):
+        if 2 * sum(rare in reading for reading in readings) < sum(map(bool, readings)):
+            keys = [key for key in keys if key != rare]
+        elif rare == SERIAL and any(readings):
+            keys = [*keys, SERIAL]
+            note(f"{table.source}: {table.label(role)} is read as spreadsheet serial dates.")
+    chosen = [next((found[key] for key in keys if key in found), None) for found in readings]
+    return Stamps.of(chosen, codes)
+
+
+def _settle_order(
+    table: RawTable, columns: dict[str, tuple[list[Readings], pl.Series, pl.Series]]
+) -> str:
+    """The order that reads most values. If another reads as many, but differently, ask."""
+    found = [reading for readings, _, _ in columns.values() for reading in readings]
+    read = {order: [r[order] for r in found if order in r] for order in DATE_ORDERS}
+    most = max(map(len, read.values()))
+    best, *rivals = [order for order in DATE_ORDERS if len(read[order]) == most]
+    if "ymd" in rivals and most and _years(read["ymd"]) >= _years(read[best]):
+        rivals.remove("ymd")  # nearly any 31/01/24 is also a date in 2031
+    for rival in rivals:
+        for role, (readings, _, codes) in columns.items():
+            differs = pl.Series([r.get(best) != r.get(rival) for r in readings]).gather(codes)
+            if differs.any():
+                raise ValueError(
+                    f"{table.first(role, differs)} can be read in two ways, and no other date "
+                    f"tells day from month; pass {option('date_order')} as {best} or {rival}"
+                )
+    return best
+
+
+def _years(stamps: list[dt.datetime]) -> int:
+    return int(np.ptp([stamp.year for stamp in stamps]))
+
+
+def with_clock(table: RawTable, dates: Stamps, role: str) -> Stamps:
+    """Add a separate column of times of day to a column of dates."""
+    texts, text_codes = distinct(table.words(role))
+    times = [read_clock(text or "") for text in texts]
+    if not dates.are_dates or not any(time is not None for time in times):
+        return dates
+    unread = pl.Series([time is None for time in times]) & ~is_missing(texts)
+    table.reject(role, unread.gather(text_codes), "is not a time of day")
+    pairs, codes = distinct(dates.codes.cast(pl.Int64) * len(times) + text_codes)
+    days = dates.clock.gather(pairs // len(times))
+    joined = [
+        None if day is None or times[at] is None else dt.datetime.combine(day, times[at])
+        for day, at in zip(days, pairs % len(times), strict=True)
+    ]
+    return Stamps.of(joined, codes)
+
+
+def parse_option(value: object, name: str, order: str | None) -> dt.datetime:
+    """A date or time that the user gave as an option."""
+    if isinstance(value, dt.datetime) and value == value:
+        return dt.datetime.combine(value.date(), value.timetz())
+    readings = read_stamp(str(value))
+    keys = [CERTAIN, order] if order in readings else [CERTAIN, *DATE_ORDERS]
+    found = {readings[key] for key in keys if key in readings}
+    if len(found) != 1:
+        raise ValueError(
+            f"{option(name)} must be a date such as 2024-01-31 or '2024-01-31 15:45', got {value!r}"
+        )
+    return found.pop()

@@ -1,0 +1,52 @@
+"""Limits, and the options that settle what a file leaves open."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass
+
+MOST_LINE_BYTES = 100_000
+MOST_COLUMNS = 4_096
+MOST_TITLE_LINES = 200
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def option(name: str) -> str:
+    """An option as both Python and the command line spell it."""
+    return f"{name}= (--{name.replace('_', '-')})"
+
+
+def column_option(role: str) -> str:
+    return f"columns={{{role!r}: NAME}} (--column {role}=NAME)"
+
+
+def quoted(text: object, most: int = 40) -> str:
+    """Text from a file, made short and printable for a message."""
+    text = str(text)
+    return repr(text if len(text) <= most else text[:most] + "...")
+
+
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value is not None and value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, got {value!r}")
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """How a file is spelled. None leaves it to the file's own evidence."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("date_order", self.date_order, DATE_ORDERS)
+        check_choice("decimal", self.decimal, (".", ","))
+        try:
+            io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(
+                f"unknown encoding {self.encoding!r}; use a name such as utf-8, cp1252 or gbk"
+            ) from None

@@ -1,0 +1,86 @@
+"""What a user should know about a price series before taking its volatility."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from fastvol.chains._notes import note, some
+from fastvol.io._frequency import as_days, gaps, trades_every_day
+from fastvol.io._options import option
+
+_SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+_SPLIT_TOLERANCE = 0.08  # in log price: the day's own move
+_LEAST_SURPRISE = 12  # times the median move
+_COARSE_STEP = 0.005  # a cent, as a share of the price
+
+
+def report_oddities(prices: pl.DataFrame, source: str) -> None:
+    """Note gaps, likely splits and impossible bars in prices that are sorted and positive."""
+    if prices.height < 2:
+        return
+    _report_gaps(prices["date"], source)
+    _report_splits(prices, source)
+    if {"high", "low"} <= set(prices.columns):
+        inner = [name for name in ("open", "close") if name in prices.columns]
+        slack = 1 + 1e-9  # adjusting rounds
+        outside = (pl.max_horizontal("low", *inner) > pl.col("high") * slack) | (
+            pl.min_horizontal(inner) * slack < pl.col("low")
+        )
+        if len(dates := prices.filter(outside)["date"]):
+            note(
+                f"{source}: the open or close lies outside the low and high on {some(dates, 3)}, "
+                "which distorts the range estimators."
+            )
+
+
+def _report_gaps(dates: pl.Series, source: str) -> None:
+    days = np.unique(as_days(dates))
+    found = gaps(days)
+    if len(found):
+        longest = found[np.argsort(days[found] - days[found + 1], kind="stable")]
+        spans = (f"between {days[at]} and {days[at + 1]}" for at in longest)
+        note(f"{source} has missing days {some(spans, 2)}; a return spans each gap.")
+    # No market takes more than about a tenth of its weekdays as holidays.
+    steps = np.busday_count(days[:-1], days[1:])
+    steps = np.diff(days).astype(np.int64) if trades_every_day(days) else steps
+    short = steps[steps <= 4]
+    absent = int((short - 1).clip(0).sum())
+    if len(short) > 0.9 * len(steps) and absent > 2 + 0.1 * short.sum():
+        note(f"{source} has {absent:,} missing days among {int(short.sum()):,}.")
+
+
+def _report_splits(prices: pl.DataFrame, source: str) -> None:
+    close = np.log(prices["close"].to_numpy())
+    moves = np.diff(close)
+    # A split shows overnight, where the day's own trading does not blur it.
+    jumps = moves
+    if "open" in prices.columns:
+        overnight = np.log(prices["open"].fill_null(prices["close"]).to_numpy()[1:]) - close[:-1]
+        jumps = np.where(np.abs(overnight) > np.abs(moves) / 2, overnight, 0)
+    least = max(np.log(_SPLITS[0]) - _SPLIT_TOLERANCE, _LEAST_SURPRISE * np.median(np.abs(moves)))
+    found = []
+    for at in np.flatnonzero((np.abs(jumps) > least) & (np.abs(moves) > least)).tolist():
+        misses = np.abs(np.log(_SPLITS) - abs(jumps[at]))
+        if misses.min() < _SPLIT_TOLERANCE:
+            ratio = _SPLITS[misses.argmin()]
+            shares = f"{ratio:g}" if ratio % 1 == 0 else f"{2 * ratio:g}", "2" if ratio % 1 else "1"
+            terms = "-for-".join(shares if jumps[at] < 0 else shares[::-1])
+            found.append(f"{prices['date'][at + 1]} ({terms})")
+    if found:
+        note(
+            f"{source}: the price jumps as in an unadjusted split on {some(found)}. Use adjusted "
+            f"prices, or leave the jump out with {option('start')} or {option('end')}."
+        )
+
+
+def report_coarse_rounding(prices: pl.DataFrame, source: str) -> None:
+    """Old adjusted closes can be a few cents, so that their returns are mostly rounding."""
+    small = prices.filter(pl.col("close") < 0.01 / _COARSE_STEP)
+    cents = small["close"] * 100
+    if small.height > 20 and ((cents - cents.round()).abs() < 1e-9).all():
+        note(
+            f"{source}: until {small['date'][-1]} adjusted closes as low as "
+            f"{small['close'].min()!s} are rounded to the cent, which inflates their volatility; "
+            f"{option('start')} leaves them out."
+        )

@@ -1,0 +1,76 @@
+"""Spreadsheets, as rows of text for the same header search as delimited files get."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+from fastvol._arrays.extras import require
+from fastvol.chains._notes import note, some
+from fastvol.io._header import Header, Layout, Row, check_width, find_header, is_blank
+from fastvol.io._options import MOST_TITLE_LINES, option, quoted
+
+
+def open_sheet(
+    data: bytes, source: str, sheet: str | int | None, layout: Layout
+) -> tuple[Header, Iterator[Row]]:
+    """The header and data rows of the chosen sheet, else of the first that knows most names."""
+    require("fastexcel", "cli")
+    import fastexcel
+
+    try:
+        book = fastexcel.read_excel(data)
+        names = book.sheet_names if sheet is None else [_named(book.sheet_names, sheet, source)]
+        grids = {name: _grid(book, name, source) for name in names}
+    except fastexcel.FastExcelError as error:
+        reason = str(error).partition("\n")[0]
+        raise ValueError(f"{source} is a damaged or protected workbook: {reason}") from None
+    headers = {
+        name: find_header(source, head, layout)
+        for name, grid in grids.items()
+        if (head := list(islice(_rows(grid), MOST_TITLE_LINES + 16)))
+    }
+    if not headers:
+        raise ValueError(f"{source} is empty")
+    name = max(headers, key=lambda name: layout.score(headers[name].names))
+    if len(headers) > 1:
+        note(
+            f"{source}: read sheet {quoted(name)} of {some(map(quoted, headers))}; "
+            f"{option('sheet')} picks another."
+        )
+    header = headers[name]
+    first = header.sample[0].line if header.sample else grids[name].height + 1
+    return header, (row for row in _rows(grids[name]) if row.line >= first)
+
+
+def _named(names: list[str], sheet: str | int, source: str) -> str:
+    for name in names:
+        if name.casefold() == str(sheet).casefold():
+            return name
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise ValueError(f"{source} has no sheet {sheet!r}, only {some(map(quoted, names), 12)}")
+
+
+def _grid(book: Any, name: str, source: str) -> pl.DataFrame:
+    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+    check_width(sheet.width, source)
+    if not sheet.width:
+        return pl.DataFrame()
+    floats = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float")
+    return pl.DataFrame(map(_exact, pl.DataFrame(sheet), pl.DataFrame(floats)))
+
+
+def _exact(text: pl.Series, number: pl.Series) -> pl.Series:
+    """fastexcel rounds a number that it turns into text, so take the digits from the number."""
+    shown = text.cast(pl.Float64, strict=False)
+    rounded = ((shown - number).abs() < 1e-6) & (shown != number)
+    return number.cast(pl.String).zip_with(rounded.fill_null(False), text).fill_null("")
+
+
+def _rows(grid: pl.DataFrame) -> Iterator[Row]:
+    rows = enumerate(grid.iter_rows(), 1)
+    return (Row(line, list(cells)) for line, cells in rows if not is_blank(cells))

@@ -1,0 +1,200 @@
+"""Zero curves from files."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fastvol.chains import ZeroCurve
+from fastvol.chains._notes import note
+from fastvol.io._dates import read_dates
+from fastvol.io._header import Header, Layout, check_roles, is_number_like, simplify, synonyms
+from fastvol.io._numbers import read_numbers
+from fastvol.io._options import TextOptions
+from fastvol.io._source import list_sources
+from fastvol.io._table import RawTable, load
+
+_NAMES = synonyms(
+    {
+        "date": "date curve_date as_of as_of_date quote_date trade_date observation_date datum",
+        "days": "days day dte days_to_maturity maturity_days tenor_days term_days tage",
+        "years": "years t year year_fraction maturity_years tenor_years term_years ttm tau jahre",
+        "months": "months maturity_months tenor_months term_months",
+        "tenor": "tenor maturity term period time maturity_date expiry expiration laufzeit",
+        "rate": """zero_rate zero zero_yield spot_rate rate rates r yield interest_rate risk_free_rate
+            zins zinssatz taux""",
+        "discount": "discount discount_factor df",
+    }
+)
+_ROLES = ("date", "days", "years", "months", "tenor", "rate", "discount")
+_UNITS_A_YEAR = {"days": 365, "months": 12, "years": 1}
+_TENOR = re.compile(r"(?:dgs)?(\d+(?:\.\d+)?) ?(?:(d|w|m|y)(?:ay|eek|k|o|onth|r|ear)?s?)")
+_TENOR_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_WIDE = tuple(f"rate{at}" for at in range(128))  # a column for each maturity
+_LARGEST_DECIMAL = 0.25
+
+
+def read_zero_curve(
+    source: Any,
+    *,
+    columns: Mapping[str, str | int] | None = None,
+    percent: bool | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> ZeroCurve:
+    """Read a curve of continuously compounded zero rates, or a dated history of curves.
+
+    A row has a maturity (`days`, `months`, `years`, or a `tenor` such as "3M" or a date) and a
+    `rate` or a `discount` factor; or it has a column for each maturity. Rates are in percent if
+    the file shows a % sign or any is above 0.25, unless `percent` says otherwise. The other
+    arguments are those of `read_chain`.
+
+    >>> import io
+    >>> curve = read_zero_curve(io.StringIO("tenor,rate\\n6M,4%\\n1Y,5%\\n"))
+    >>> curve([0.5, 0.75]).round(4).tolist()
+    [0.04, 0.045]
+    """
+    check_roles(columns, _ROLES)
+    given = {simplify(str(name)) for name in (columns or {}).values()}
+    layout = Layout(
+        knows=lambda name: bool(_role(name) or _tenor_years(name)) or simplify(name) in given,
+        choose=partial(_choose, columns=columns or {}),
+        numbers=("days", "years", "months", "rate", "discount", *_WIDE),
+    )
+    options = TextOptions(date_order, decimal, encoding, sheet)
+    parts = [_points(load(one, layout, options), percent) for one in list_sources(source)]
+    points = pl.concat(parts, how="diagonal")
+    dates = points["date"].to_numpy() if "date" in points else None
+    return ZeroCurve(points["t"].to_numpy(), points["rate"].to_numpy(), dates)
+
+
+def _role(name: str) -> tuple[str, int] | None:
+    return _NAMES.get(re.sub("%|percent|pct|decimal", "", simplify(name)))
+
+
+def _tenor_years(text: str) -> float | None:
+    text = re.sub(r"^(dgs\d+)$", r"\1y", text.strip().lower()[:20])
+    if text in ("on", "o/n", "overnight"):
+        return _TENOR_YEARS["d"]
+    match = _TENOR.fullmatch(text)
+    return float(match[1]) * _TENOR_YEARS[match[2]] if match else None
+
+
+def _choose(header: Header, columns: Mapping[str, str | int]) -> dict[str, int]:
+    given = {role: header.position(name) for role, name in columns.items()}
+    named = [(found, at) for at, name in enumerate(header.names) if (found := _role(name))]
+    found = {role: at for (role, _), at in sorted(named, reverse=True) if at not in given.values()}
+    roles = {role: at for role, at in (found | given).items() if role == "date"}
+    wide = [at for at, name in enumerate(header.names) if _tenor_years(name)]
+    if wide and not (found | given).keys() & {"rate", "discount"}:
+        return roles | dict(zip(_WIDE, wide, strict=False))
+    for choices in (("days", "years", "months", "tenor"), ("rate", "discount")):
+        present = [role for known in (given, found) for role in choices if role in known]
+        if not present:
+            raise ValueError(
+                f"{header.source} is not a zero curve: it needs a column named "
+                f"{' or '.join(choices)} (or pass columns= to read_zero_curve); {header.listing()}"
+            )
+        roles[present[0]] = (found | given)[present[0]]
+    return roles
+
+
+def _points(table: RawTable, percent: bool | None) -> pl.DataFrame:
+    """Columns t, rate and perhaps date."""
+    wide = [role for role in _WIDE if role in table]
+    tenors = table.header.values(table.roles["tenor"]) if "tenor" in table else []
+    counted = bool(tenors) and all(is_number_like(text) and len(text) != 8 for text in tenors)
+    named = any(map(_tenor_years, tenors))
+    roles = ["rate", "discount", *_UNITS_A_YEAR, *wide, *["tenor"] * counted]
+    numbers = read_numbers(table, roles, percent=True)
+    stamps = read_dates(table, ["date", *["tenor"] * (not counted and not named)])
+    dates = {role: found.local().dt.date() for role, found in stamps.items()}
+    dated = {"date": dates["date"]} if "date" in dates else {}
+    if wide:
+        points = _from_wide(table, {role: numbers[role] for role in wide}, dated)
+    else:
+        t = _years(table, numbers, dates)
+        rate = numbers["rate"] if "rate" in table else -numbers["discount"].log() / t
+        points = pl.DataFrame({"t": t, "rate": rate, **dated})
+        points = points.filter(("rate" in table) | (pl.col("t") != 0).fill_null(True))
+        if (empty := t.is_null() | rate.is_null()).any() and not table.summary_of_problems():
+            note(f"{table.source} {table.where(empty)}: no maturity or no rate, so left out.")
+    if dated:
+        table.reject("date", dated["date"].is_null(), "is not a date")
+    if summary := table.summary_of_problems():
+        raise ValueError(summary)
+    points = points.drop_nulls()
+    if points.is_empty():
+        raise ValueError(f"{table.source} has no rates")
+    if "discount" not in table and _in_percent(table, points["rate"], percent):
+        points = points.with_columns(pl.col("rate") / 100)
+    return points
+
+
+def _from_wide(
+    table: RawTable, rates: dict[str, pl.Series], dated: dict[str, pl.Series]
+) -> pl.DataFrame:
+    note(
+        f"{table.source}: the rates are taken as continuous zero rates, which par yields such as "
+        "the US Treasury's only approximate."
+    )
+    names = table.header.names
+    return pl.concat(
+        pl.DataFrame({"rate": rate, **dated}).with_columns(
+            t=pl.lit(_tenor_years(names[table.roles[role]]), pl.Float64)
+        )
+        for role, rate in rates.items()
+    )
+
+
+def _years(
+    table: RawTable, numbers: dict[str, pl.Series], dates: dict[str, pl.Series]
+) -> pl.Series:
+    for role, units in _UNITS_A_YEAR.items():
+        if role in numbers:
+            return numbers[role] / units
+    if "tenor" in dates:
+        if "date" not in dates:
+            raise ValueError(f"{table.source} has maturity dates but no date column to count from")
+        return (dates["tenor"] - dates["date"]).dt.total_days() / 365
+    if "tenor" not in numbers:
+        years = [_tenor_years(text or "") for text in table.words("tenor")]
+        table.reject("tenor", pl.Series([t is None for t in years]), "is not a tenor such as 3M")
+        return pl.Series(years, dtype=pl.Float64)
+    counts = numbers["tenor"]
+    if (counts > 360).any():
+        note(f"{table.source}: {table.label('tenor')} is taken to be in days.")
+        return counts / 365
+    if (counts % 1 != 0).any() and not (counts > 100).any():
+        return counts
+    raise ValueError(
+        f"{table.source}: {table.label('tenor')} could be in days, months or years; give the "
+        "column one of these names"
+    )
+
+
+def _in_percent(table: RawTable, rates: pl.Series, percent: bool | None) -> bool:
+    if percent is not None:
+        return percent
+    header = table.header
+    columns = [at for role, at in table.roles.items() if role.startswith("rate")]
+    rows = [header.names, *(row.cells for row in (*header.below, *header.sample))]
+    marks = " ".join(cells[at] for cells in rows for at in columns if at < len(cells)).lower()
+    if re.search("%|percent|pct|decimal|dgs", marks):
+        return "decimal" not in marks
+    largest = float(np.abs(rates.to_numpy()).max())
+    in_percent = largest > _LARGEST_DECIMAL
+    unit, other = ("in percent", "rate_decimal") if in_percent else ("decimals", "rate_percent")
+    note(
+        f"{table.source}: rates of up to {largest:g} are taken to be {unit}; if they are not, "
+        f"name the column {other} or pass percent= to read_zero_curve.",
+        routine=not 0.08 < largest < 0.5,
+    )
+    return in_percent
