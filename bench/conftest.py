@@ -1,0 +1,73 @@
+"""The `race` fixture: fastvol against its peers, in one process and on one thread."""
+
+import os
+import time
+
+# Thread pools read these once, so they are set before any library loads.
+for variable in (
+    *("FASTVOL_WORKERS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"),
+    *("POLARS_MAX_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS"),
+):
+    os.environ[variable] = "1"
+
+import pytest  # noqa: E402
+
+import fastvol  # noqa: E402
+from bench.tables import race_lines  # noqa: E402
+from tests.conftest import data_dir  # noqa: E402, F401
+
+SECONDS_EACH = 0.7
+RACES = []
+
+
+def best_time(function):
+    """Seconds for the fastest call; a slow function is called twice, a very slow one once."""
+    times = []
+    while sum(times) < SECONDS_EACH or (len(times) < 2 and times[0] < 5):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@pytest.fixture
+def race(benchmark):
+    """Time `ours` and record its speed-up over the fastest of `peers`, beside `target`.
+
+    A peer is a function, or (function, rows) if it does fewer rows than `rows`. `others` are timed
+    and listed too, but the target is not about them. `errors` maps "fastvol" and peers' names to
+    their largest error. `unit` names what `rows` counts. A missed target is reported, not raised.
+    """
+
+    def run(title, *, ours, peers, target=None, rows=1, others=None, errors=None, unit="row"):
+        seconds = {}
+        for name, peer in {**peers, **(others or {})}.items():
+            function, peer_rows = peer if isinstance(peer, tuple) else (peer, rows)
+            seconds[name] = best_time(function) / peer_rows
+        result = benchmark(ours)
+        if benchmark.stats is None:  # --benchmark-disable
+            return result
+        rival = min(peers, key=seconds.get)
+        benchmark.extra_info.update(
+            title=title,
+            unit=unit if rows > 1 or unit != "row" else "call",
+            seconds={"fastvol": benchmark.stats.stats.min / rows, **seconds},
+            errors={name: float(error) for name, error in (errors or {}).items()},
+            rival=rival,
+            target=target,
+        )
+        RACES.append(benchmark.extra_info)
+        return result
+
+    return run
+
+
+def pytest_benchmark_update_machine_info(config, machine_info):
+    machine_info.update(node="", fastvol_level=fastvol.cpu_level())
+
+
+def pytest_terminal_summary(terminalreporter):
+    if RACES:
+        terminalreporter.section(f"fastvol against its peers ({fastvol.cpu_level()})")
+        for line in race_lines(RACES):
+            terminalreporter.write_line(line)
