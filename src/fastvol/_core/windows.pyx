@@ -1,0 +1,281 @@
+"""Log returns and moving statistics. Every array holds one series a row.
+
+A moving statistic never subtracts what leaves the window, so a spike or a NaN touches only the
+windows that hold it. The series is cut into blocks. A window is a suffix of the block that it starts
+in, then a core that it shares with the others that start there, then a prefix of what follows.
+"""
+
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport NAN, fabs, isnan, log, sqrt
+from libc.stdlib cimport free, malloc
+
+from fastvol._core.lanes cimport Input, Output, Pass, fma, prefetch, select
+
+cdef enum:
+    RATIO_BLOCK = 512
+    LANES = 8
+    MIN_BLOCK = 64
+    SCRATCH_ARRAYS = 5
+
+cdef double SERIES_LIMIT = 0.125
+
+
+cdef inline double twice_atanh(double z) noexcept nogil:
+    """Taylor's series, whose remainder is below 3e-18 relative for |z| <= SERIES_LIMIT."""
+    cdef double s = z * z
+    cdef double tail = fma(s, fma(s, fma(s, 2.0 / 17, 2.0 / 15), 2.0 / 13), 2.0 / 11)
+    tail = fma(s, fma(s, fma(s, fma(s, tail, 2.0 / 9), 2.0 / 7), 2.0 / 5), 2.0 / 3)
+    return fma(z * s, tail, 2 * z)
+
+
+cdef inline bint is_near(double new, double old) noexcept nogil:
+    cdef double total = new + old
+    return (fabs(new - old) < SERIES_LIMIT * total) & (total <= DBL_MAX)
+
+
+cdef inline bint is_invalid(double price) noexcept nogil:
+    return price <= 0 or price > DBL_MAX
+
+
+cdef Py_ssize_t log_ratio_block(
+    const double* new, const double* old, Py_ssize_t count, double* out
+) noexcept nogil:
+    """ln(a/b) = 2·atanh((a−b)/(a+b)) keeps every digit of a small return; ln a − ln b does not."""
+    cdef Py_ssize_t i, near = 0, invalid = 0
+    cdef double a, b, ratio
+    for i in range(count // LANES):
+        prefetch(new + count + i * LANES)
+    for i in range(count):
+        a, b = new[i], old[i]
+        out[i] = twice_atanh((a - b) / (a + b))
+        near += is_near(a, b)
+    if near == count:
+        return 0
+    for i in range(count):
+        if not is_near(new[i], old[i]):
+            invalid += is_invalid(new[i]) or is_invalid(old[i])
+            ratio = new[i] / old[i]
+            if isnan(ratio) or DBL_MIN <= ratio <= DBL_MAX:
+                out[i] = log(ratio)
+            else:
+                out[i] = log(new[i]) - log(old[i])
+    return invalid
+
+
+def log_ratios(const double[:, ::1] new, const double[:, ::1] old, Py_ssize_t lag, double[:, ::1] out):
+    """out[:, i] = ln(new[:, i + lag] / old[:, i]). False if a price is infinite or not positive."""
+    cdef Py_ssize_t row, block, start, count = out.shape[1], invalid = 0
+    with nogil:
+        for row in range(out.shape[0]):
+            for block in range((count + RATIO_BLOCK - 1) // RATIO_BLOCK):
+                start = block * RATIO_BLOCK
+                invalid += log_ratio_block(
+                    &new[row, start + lag],
+                    &old[row, start],
+                    min(<Py_ssize_t>RATIO_BLOCK, count - start),
+                    &out[row, start],
+                )
+    return invalid == 0
+
+
+cdef struct Moments:
+    # Of deviations from some centre.
+    double total, square
+
+
+cdef struct Plan:
+    # window = blocks·block + extra
+    Py_ssize_t window, blocks, block, extra
+    bint centred
+    double periods  # 0 to leave results as they are, else to turn them into annualised vols
+    double* means  # of each block of the series
+    double* spreads  # each block's sum of squared deviations
+    double* scratch  # SCRATCH_ARRAYS of (block + 1)·LANES
+
+
+cpdef Py_ssize_t block_size(Py_ssize_t window) noexcept nogil:
+    """Work that is cut at multiples of this gives the same bits as uncut work."""
+    return window // max(1, min(window // MIN_BLOCK, <Py_ssize_t>sqrt(window) // 2))
+
+
+cdef inline Moments moments(const double* x, Py_ssize_t count, double centre) noexcept nogil:
+    cdef double totals[2 * LANES]
+    cdef double squares[2 * LANES]
+    cdef Py_ssize_t i, lane, steps = count // (2 * LANES)
+    cdef Moments result = Moments(0, 0)
+    cdef double d
+    for lane in range(2 * LANES):
+        totals[lane] = squares[lane] = 0
+    for i in range(steps):
+        for lane in range(2 * LANES):
+            d = x[i * 2 * LANES + lane] - centre
+            totals[lane] += d
+            squares[lane] = fma(d, d, squares[lane])
+    for lane in range(LANES if steps else 0):
+        result.total += totals[lane] + totals[lane + LANES]
+        result.square += squares[lane] + squares[lane + LANES]
+    for i in range(steps * 2 * LANES, count):
+        d = x[i] - centre
+        result.total += d
+        result.square = fma(d, d, result.square)
+    return result
+
+
+cdef void summarise_blocks(const Plan* plan, const double* x, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef Moments block
+    cdef double centre, shift
+    for i in range(1, count):
+        centre = x[i * plan.block] if plan.centred else 0
+        block = moments(x + i * plan.block, plan.block, centre)
+        shift = block.total / plan.block
+        plan.means[i] = centre + shift
+        plan.spreads[i] = block.square - shift * block.total
+
+
+cdef Moments core_moments(
+    const Plan* plan, const double* x, Py_ssize_t index, double centre
+) noexcept nogil:
+    """What follows block `index` in all the windows that start in it."""
+    cdef Moments means = moments(plan.means + index + 1, plan.blocks - 1, centre)
+    cdef Moments spreads = moments(plan.spreads + index + 1, plan.blocks - 1, 0)
+    cdef Moments core = moments(x + (index + plan.blocks) * plan.block, plan.extra, centre)
+    core.total += plan.block * means.total
+    core.square += plan.block * means.square + spreads.total
+    return core
+
+
+cdef inline void interleave(
+    Input x, Py_ssize_t stride, Py_ssize_t count, Input centres, int lanes, Output rows
+) noexcept nogil:
+    cdef Py_ssize_t i, lane
+    for i in range(count):
+        for lane in range(lanes):
+            rows[i * lanes + lane] = x[lane * stride + i] - centres[lane]
+
+
+cdef inline void separate(Input rows, Py_ssize_t count, int lanes, Output out) noexcept nogil:
+    cdef Py_ssize_t i, lane
+    for i in range(count):
+        for lane in range(lanes):
+            out[lane * count + i] = rows[i * lanes + lane]
+
+
+cdef inline void sum_suffixes(
+    Input rows, Py_ssize_t count, int lanes, Output totals, Output squares
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count * lanes - 1, -1, -1):
+        totals[i] = totals[i + lanes] + rows[i]
+        squares[i] = fma(rows[i], rows[i], squares[i + lanes])
+
+
+cdef inline void add_prefixes(
+    const Plan* plan, Py_ssize_t count, int lanes, Input suffix_totals, Input suffix_squares,
+    Output totals, Output squares, Output rows,
+) noexcept nogil:
+    """Sum `rows` forwards, and replace each by the result of the window that stops just short."""
+    cdef Py_ssize_t i
+    cdef bint centred = plan.centred
+    cdef double total, square, result, periods = plan.periods
+    cdef double share = 1.0 / plan.window, sample_share = 1.0 / max(plan.window - 1, 1)
+    for i in range(lanes):
+        totals[i] = squares[i] = 0
+    for i in range(count * lanes):
+        total = suffix_totals[i] + totals[i]
+        square = suffix_squares[i] + squares[i]
+        totals[i + lanes] = totals[i] + rows[i]
+        squares[i + lanes] = fma(rows[i], rows[i], squares[i])
+        result = select(centred, sample_share * fma(-share * total, total, square), share * total)
+        rows[i] = sqrt(periods * result) if periods else result
+
+
+cdef inline void scan_blocks(
+    const Plan* plan, const double* x, Py_ssize_t first, int lanes, Py_ssize_t count, double* out
+) noexcept nogil:
+    """The first `count` windows that start in each of `lanes` blocks, a block to a vector lane."""
+    cdef Py_ssize_t lane, block = plan.block, size = (block + 1) * LANES
+    cdef double* rows = plan.scratch
+    cdef double* sums = plan.scratch + size
+    cdef double centres[LANES]
+    cdef Moments core = Moments(0, 0)
+    for lane in range(lanes):
+        # A centre taken from within every window bounds the cancellation in Σd² − (Σd)²/n.
+        if plan.blocks > 1:
+            centres[lane] = plan.means[first + lane + 1] if plan.centred else 0
+            core = core_moments(plan, x, first + lane, centres[lane])
+        else:
+            centres[lane] = x[(first + lane + 1) * block - 1] if plan.centred else 0
+        sums[block * lanes + lane] = core.total
+        sums[size + block * lanes + lane] = core.square
+    for lane in range(count * lanes // LANES):
+        prefetch(out + first * block + lane * LANES)
+    interleave(x + first * block, block, block, centres, lanes, rows)
+    sum_suffixes(rows, block, lanes, sums, sums + size)
+    interleave(x + first * block + plan.window, block, count - 1, centres, lanes, rows)
+    add_prefixes(plan, count, lanes, sums, sums + size, sums + 2 * size, sums + 3 * size, rows)
+    separate(rows, count, lanes, out + first * block)
+
+
+cdef Pass moving_row(Plan plan, const double* x, Py_ssize_t count, double* out) noexcept nogil:
+    cdef Py_ssize_t first = 0, block = plan.block
+    if plan.blocks > 1:
+        summarise_blocks(&plan, x, (count + plan.window - 1) // block)
+    while (first + LANES) * block <= count:
+        scan_blocks(&plan, x, first, LANES, block, out)
+        first += LANES
+    while first * block < count:
+        scan_blocks(&plan, x, first, 1, min(block, count - first * block), out)
+        first += 1
+
+
+def moving(
+    const double[:, ::1] x, Py_ssize_t window, bint centred, double periods, double[:, ::1] out,
+    Py_ssize_t column,
+):
+    """out[:, column + i] = the sample variance (if `centred`) or the mean of x[:, i : i + window].
+
+    Unless `periods` is 0, each result r is then replaced by √(periods·r).
+    """
+    cdef Py_ssize_t row, count = x.shape[1] - window + 1, block = block_size(window)
+    cdef Py_ssize_t summaries = x.shape[1] // block if window >= 2 * block else 0
+    cdef Py_ssize_t scratch = SCRATCH_ARRAYS * (block + 1) * LANES
+    cdef double* memory = <double*>malloc((2 * summaries + scratch + LANES) * sizeof(double))
+    if memory == NULL:
+        raise MemoryError
+    cdef double* aligned = memory + (-<size_t>memory // sizeof(double)) % LANES
+    cdef Plan plan = Plan(
+        window, window // block, block, window % block, centred, periods,
+        aligned + scratch, aligned + scratch + summaries, aligned,
+    )
+    with nogil:
+        for row in range(x.shape[0] if count > 0 else 0):
+            moving_row(plan, &x[row, 0], count, &out[row, column])
+    free(memory)
+
+
+def annualise(const double[:, ::1] variance, double periods, double[:, ::1] out, Py_ssize_t column):
+    """out[:, column + i] = √(periods · variance[:, i]), which is NaN for a negative estimate."""
+    cdef Py_ssize_t row, i, count = variance.shape[1]
+    cdef const double* source
+    cdef double* target
+    with nogil:
+        for row in range(variance.shape[0] if count else 0):
+            source, target = &variance[row, 0], &out[row, column]
+            for i in range(count):
+                target[i] = sqrt(periods * source[i])
+
+
+def ewma(const double[:, ::1] returns, double decay, double[:, ::1] out):
+    """The mean of the squared returns so far, weighted by decay^age. A NaN leaves it as it was."""
+    cdef Py_ssize_t row, i
+    cdef double total, weight, square
+    with nogil:
+        for row in range(out.shape[0]):
+            total = weight = 0
+            for i in range(out.shape[1]):
+                square = returns[row, i] * returns[row, i]
+                if not isnan(square):
+                    total = decay * total + square
+                    weight = decay * weight + 1
+                out[row, i] = total / weight if weight > 0 else NAN
