@@ -1,0 +1,163 @@
+"""How commands take a price history, and a series of implied vols to go with it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fastvol._arrays.series import Floats
+from fastvol.chains._notes import collect_notes, note
+from fastvol.cli.options import add_text_options, given, positive_number, text_options
+from fastvol.cli.report import counted
+from fastvol.io import periods_per_year, read_prices
+
+_FREQUENCIES = {
+    365: ("daily", "day"),
+    252: ("daily", "day"),
+    52: ("weekly", "week"),
+    26: ("fortnightly", "fortnight"),
+    12: ("monthly", "month"),
+    4: ("quarterly", "quarter"),
+    2: ("half-yearly", "half-year"),
+    1: ("yearly", "year"),
+}
+# No market has a typical vol of 200%, and no vol index a typical level of 2.
+_LEAST_INDEX_POINTS = 2.0
+
+
+@dataclass(frozen=True)
+class PriceFile:
+    """The chosen rows of a price file, oldest first."""
+
+    name: str
+    table: pl.DataFrame
+    """As `read_prices` gives it."""
+    periods: float
+    """Rows a year."""
+
+    def __len__(self) -> int:
+        return self.table.height
+
+    @property
+    def dates(self) -> NDArray[np.datetime64]:
+        return self.table["date"].to_numpy()
+
+    @property
+    def close(self) -> Floats:
+        return self.table["close"].to_numpy()
+
+    @property
+    def unit(self) -> str:
+        """What one row is: "day", "week", "month" and so on, else "period"."""
+        return _FREQUENCIES.get(self.periods, ("", "period"))[1]  # type: ignore[call-overload, no-any-return]
+
+    def columns(self, *names: str) -> list[Floats] | None:
+        """The named prices, NaN where missing, or None unless the file has them all."""
+        if not set(names) <= set(self.table.columns):
+            return None
+        return [self.table[name].to_numpy() for name in names]
+
+    def rows_in(self, trading_days: int, *, minimum: int = 1) -> int:
+        """The number of rows that stands for a default meant for daily data."""
+        if self.periods >= 252:
+            return trading_days
+        return max(round(trading_days * self.periods / 252), minimum)
+
+    def summary(self) -> str:
+        frequency = _FREQUENCIES.get(self.periods, ("",))[0]  # type: ignore[call-overload]
+        prices = counted(len(self), f"{frequency} price".strip())
+        dates = self.table["date"]
+        return f"{self.name}: {prices}, {dates[0]} to {dates[-1]}, {self.periods:g} a year"
+
+
+def add_price_options(parser: argparse.ArgumentParser, *, beside_chain: bool = False) -> None:
+    """Add the options that `load_prices` reads. The command adds the file's own argument.
+
+    `beside_chain` is for a command that also reads a chain, and has its --column and the like.
+    """
+    group = parser.add_argument_group("price history")
+    for flag, which in (("--start", "first"), ("--end", "last")):
+        text = f"the {which} date to use, as 2020-03-16, 2020-03 or 2020"
+        group.add_argument(flag, metavar="DATE", help=text)
+    group.add_argument(
+        "--periods",
+        type=positive_number,
+        metavar="N",
+        help="prices a year, for annualising (default: from the dates; 252 for trading days)",
+    )
+    group.add_argument(
+        "--no-adjust",
+        action="store_true",
+        help="use the raw close even if there is an adjusted one",
+    )
+    if beside_chain:
+        group.add_argument(
+            "--price-column", metavar="HEADER", help="the header of the close, if it is unusual"
+        )
+    else:
+        group.add_argument("--symbol", metavar="NAME", help="the series, in a file of several")
+        add_text_options(parser)
+
+
+def load_prices(path: str, args: argparse.Namespace) -> PriceFile:
+    """Read a price file as the options of `add_price_options` say, and tell its frequency."""
+    if hasattr(args, "price_column"):
+        options = given(args, "date_order", "bad_rows")
+        options |= {"columns": {"close": args.price_column}} if args.price_column else {}
+    else:
+        options = text_options(args) | given(args, "symbol")
+    table = _read(path, start=args.start, end=args.end, adjust=not args.no_adjust, **options)
+    name = os.path.basename(path)
+    if table.height < 2:
+        raise ValueError(f"{name} has only one price in the dates chosen")
+    try:
+        periods = args.periods or periods_per_year(table["date"])
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return PriceFile(name, table, periods)
+
+
+def load_implied(path: str, prices: PriceFile, args: argparse.Namespace) -> Floats:
+    """A file of implied vols, such as the VIX, as decimals on the dates of `prices`.
+
+    Dates that the file lacks are NaN. Index points or percent (16.4) are told from decimals by size.
+    """
+    name = os.path.basename(path)
+    # What is odd in a price, such as doubling in a day, is not in a vol.
+    with collect_notes() as notes:
+        table = _read(path, **given(args, "date_order", "bad_rows"))
+    for text in notes:
+        if "left out" in text or "duplicate dates" in text:
+            note(text)
+    vol = on_dates(table["date"], table["close"], prices)
+    if np.isnan(vol).all():
+        raise ValueError(
+            f"{name} ({table['date'][0]} to {table['date'][-1]}) shares no date with "
+            f"{prices.name} ({prices.table['date'][0]} to {prices.table['date'][-1]})"
+        )
+    in_points = np.median(table["close"].to_numpy()) >= _LEAST_INDEX_POINTS
+    note(f"{name} is read as vols in {'percent' if in_points else 'decimals'}.", routine=True)
+    return vol / 100 if in_points else vol
+
+
+def on_dates(dates: pl.Series, values: pl.Series, prices: PriceFile) -> Floats:
+    """The last of `values` on each date of `prices`, NaN where there is none."""
+    wanted = prices.table.select("date")
+    if wanted["date"].dtype == pl.Date:
+        dates = dates.dt.date()
+    elif dates.dtype != wanted["date"].dtype:
+        # A day's closing value was not yet known at that day's earlier prices.
+        raise ValueError(f"{prices.name} is intraday, so what goes with it needs the same times")
+    known = pl.DataFrame({"date": dates, "value": values}).unique("date", keep="last")
+    joined = wanted.join(known, on="date", how="left", maintain_order="left")
+    return joined["value"].cast(pl.Float64).to_numpy()
+
+
+def _read(path: str, **options: Any) -> pl.DataFrame:
+    return read_prices(path, **options)  # type: ignore[return-value]
