@@ -7,14 +7,17 @@ With x = |ln(forward/strike)|, s = vol·√t, d = x/s − s/2 and m as in normal
 for calls and puts alike. Where d < −1 the last two factors are 1 − e^(−d²/2)·(m(−d) + m(d + s)).
 """
 
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
 
 from fastvol._core.elementwise cimport BLOCK, define_kernel
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select
-from fastvol._core.market cimport Market, Options, describe_market, on_forward, on_spot
+from fastvol._core.market cimport (
+    Bounds, Discounts, Options, find_bounds, is_ordinary, on_forward, on_spot, spot_over_strike,
+)
 from fastvol._core.normal cimport PEAK_DENSITY, MillsPair, mills_pair, times_bell
 from fastvol._core.vecmath cimport (
-    SMALLEST_NORMAL, Extended, exact_sum, greater, lesser, product_gap, vanishing_product,
+    SMALLEST_NORMAL, Extended, extended_log_of, greater, lesser, ordered_sum, product_gap,
+    vanishing_product,
 )
 
 
@@ -23,8 +26,9 @@ cdef enum Greek:
 
 
 cdef struct Terms:
+    double moneyness[BLOCK]  # ln(forward/strike)
     double root_t[BLOCK]
-    double total_vol[BLOCK]  # s; NaN marks an invalid row
+    double total_vol[BLOCK]  # s, or NaN for an invalid vol
     double deviations[BLOCK]  # x/s
     double bell[BLOCK]  # e^(−d²/2)
     double far_mills[BLOCK]  # m(d + s)
@@ -38,29 +42,40 @@ cdef struct Exposures:
     double d1[BLOCK]
 
 
-cdef inline void standardise(
-    Input t, Input vol, const Market* market, Terms* terms, Py_ssize_t count
+cdef inline void find_moneyness(
+    bint ordinary, Input spot, Input strike, Input t, Input rate, Input div, Output high,
+    Output low, Py_ssize_t count,
 ) noexcept nogil:
-    cdef double x, x_low, s, a, inverse
-    cdef bint valid
+    # Far from the money an error in x grows d² times, so x is kept as a sum of two numbers.
+    cdef Extended x
+    cdef Py_ssize_t i
+    for i in range(count):
+        x = extended_log_of(spot_over_strike(ordinary, spot[i], strike[i]))
+        x = ordered_sum(x.high, fma(rate[i] - div[i], t[i], x.low))
+        high[i], low[i] = x.high, x.low
+
+
+cdef inline void standardise(
+    Input t, Input vol, Input x_low, Terms* terms, Py_ssize_t count
+) noexcept nogil:
+    cdef double d_high[BLOCK]
+    cdef double d_low[BLOCK]
+    cdef double x, s, a, inverse
     cdef Extended d
     cdef Py_ssize_t i
     for i in range(count):
         terms.root_t[i] = sqrt(t[i])
         # Both caps lie where the bell has long since vanished; they only keep numbers finite.
-        s = lesser(1e4, vol[i] * terms.root_t[i]) + 0.0
+        s = lesser(1e4, fabs(vol[i] * terms.root_t[i]))
         inverse = 1 / greater(s, SMALLEST_NORMAL)
-        x = fabs(market.moneyness[i])
-        x_low = select(market.moneyness[i] < 0, -market.moneyness_low[i], market.moneyness_low[i])
-        a = lesser(x * inverse, fma(s, 0.5, 60))
-        d = exact_sum(a, -0.5 * s)
-        valid = (vol[i] >= 0) & (vol[i] < INFINITY) & (market.cheaper[i] >= 0)
-        terms.total_vol[i] = select(valid, s, NAN)
-        terms.deviations[i] = a
-        terms.mills_gap[i] = d.high
-        terms.bell[i] = fma(x_low - product_gap(a, s, x), inverse, d.low)
+        x = terms.moneyness[i]
+        terms.deviations[i] = lesser(fabs(x) * inverse, fma(s, 0.5, 60))
+        terms.total_vol[i] = select((vol[i] >= 0) & (vol[i] < INFINITY), s, NAN)
+        a = copysign(terms.deviations[i], x)
+        d = ordered_sum(a, -copysign(0.5 * s, x))
+        d_high[i], d_low[i] = d.high, fma(x_low[i] - product_gap(a, s, x), inverse, d.low)
     for i in range(count):
-        terms.bell[i] = times_bell(1.0, terms.mills_gap[i], terms.bell[i])
+        terms.bell[i] = times_bell(1.0, d_high[i], d_low[i])
 
 
 cdef inline bint is_reflected(const Terms* terms, Py_ssize_t i) noexcept nogil:
@@ -81,7 +96,7 @@ cdef inline void find_mills(Terms* terms, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline void fill_price(
-    const Market* market, const Terms* terms, Output price, Py_ssize_t count
+    const Bounds* bounds, const Terms* terms, Output price, Py_ssize_t count
 ) noexcept nogil:
     cdef double share
     cdef Py_ssize_t i
@@ -91,42 +106,43 @@ cdef inline void fill_price(
             fma(-terms.bell[i], fma(terms.far_mills[i], 2, terms.mills_gap[i]), 1),
             terms.bell[i] * terms.mills_gap[i],
         )
-        price[i] = lesser(market.ceiling[i], fma(share, market.cheaper[i], market.floor[i]))
+        price[i] = lesser(bounds.ceiling[i], fma(share, bounds.cheaper[i], bounds.floor[i]))
 
 
 cdef inline void find_exposures(
-    Options rows, const Market* market, const Terms* terms, Exposures* exposures, Py_ssize_t count
+    Options rows, const Bounds* bounds, const Discounts* discounts, const Terms* terms,
+    Exposures* exposures, Py_ssize_t count,
 ) noexcept nogil:
     # The cheaper leg is exercised with probability Φ(∓d), and the dearer one with Φ(∓(d + s)).
-    cdef double near_bell, far_bell, near, far, dearer, side, cheap_odds, dear_odds
+    cdef double near_bell, far_bell, near, far, dearer, side, blank, cheap_odds, dear_odds
     cdef bint spot_is_cheaper, out_of_the_money, reflected, worthless_leg
     cdef Py_ssize_t i
     for i in range(count):
         worthless_leg = (rows.spot[i] == 0) | (rows.strike[i] == 0)
-        side = select(worthless_leg, rows.spot[i] - rows.strike[i], market.moneyness[i])
+        side = select(worthless_leg, rows.spot[i] - rows.strike[i], terms.moneyness[i])
         spot_is_cheaper = side < 0
         out_of_the_money = select(spot_is_cheaper, rows.kind[i], -rows.kind[i]) > 0
         reflected = is_reflected(terms, i) & (not worthless_leg)
         dearer = greater(
-            rows.spot[i] * market.spot_discount[i], rows.strike[i] * market.strike_discount[i]
+            rows.spot[i] * discounts.spot[i], rows.strike[i] * discounts.strike[i]
         )
-        near_bell = select(worthless_leg, 0.0 * terms.total_vol[i], terms.bell[i])
-        far_bell = near_bell * (market.cheaper[i] / greater(dearer, 5e-324))
+        # Zero, or NaN for an invalid row.
+        blank = 0.0 * terms.total_vol[i] * bounds.cheaper[i]
+        near_bell = select(worthless_leg, 0.0, terms.bell[i]) + blank
+        far_bell = near_bell * (bounds.cheaper[i] / greater(dearer, 5e-324))
         near = near_bell * (terms.far_mills[i] + terms.mills_gap[i])
         far = far_bell * terms.far_mills[i]
         cheap_odds = select(out_of_the_money, near, 1 - near)
         cheap_odds = select(reflected, select(out_of_the_money, 1 - near, near), cheap_odds)
         dear_odds = select(out_of_the_money, far, 1 - far)
         exposures.delta[i] = (
-            rows.kind[i] * market.spot_discount[i] * select(spot_is_cheaper, cheap_odds, dear_odds)
+            rows.kind[i] * discounts.spot[i] * select(spot_is_cheaper, cheap_odds, dear_odds)
         )
-        exposures.dual_delta[i] = -rows.kind[i] * market.strike_discount[i] * select(
+        exposures.dual_delta[i] = -rows.kind[i] * discounts.strike[i] * select(
             spot_is_cheaper, dear_odds, cheap_odds
         )
-        exposures.density[i] = fma(
-            PEAK_DENSITY * market.spot_discount[i],
-            select(spot_is_cheaper, near_bell, far_bell),
-            0.0 * terms.total_vol[i],
+        exposures.density[i] = (
+            PEAK_DENSITY * discounts.spot[i] * select(spot_is_cheaper, near_bell, far_bell)
         )
         exposures.d1[i] = (
             select(spot_is_cheaper, -terms.deviations[i], terms.deviations[i])
@@ -186,25 +202,44 @@ cdef inline void fill_greek(
             result[i] = greek(which, rows, terms, exposures, i)
 
 
+cdef inline void describe(
+    bint ordinary, Options rows, Bounds* bounds, Discounts* discounts, Terms* terms, Output x_low,
+    Py_ssize_t count,
+) noexcept nogil:
+    find_bounds(ordinary, rows, bounds, discounts, count)
+    find_moneyness(
+        ordinary, rows.spot, rows.strike, rows.t, rows.rate, rows.div, terms.moneyness, x_low, count
+    )
+
+
+cdef inline void find_terms(
+    Options rows, Bounds* bounds, Discounts* discounts, Terms* terms, Py_ssize_t count
+) noexcept nogil:
+    cdef double x_low[BLOCK]
+    if is_ordinary(rows, count):
+        describe(True, rows, bounds, discounts, terms, x_low, count)
+    else:
+        describe(False, rows, bounds, discounts, terms, x_low, count)
+    standardise(rows.t, rows.quantity, x_low, terms, count)
+    find_mills(terms, count)
+
+
 cdef Pass run_price(Options rows, double* price, Py_ssize_t count) noexcept nogil:
-    cdef Market market
+    cdef Bounds bounds
     cdef Terms terms
-    describe_market(rows, &market, count)
-    standardise(rows.t, rows.quantity, &market, &terms, count)
-    find_mills(&terms, count)
-    fill_price(&market, &terms, price, count)
+    find_terms(rows, &bounds, NULL, &terms, count)
+    fill_price(&bounds, &terms, price, count)
 
 
 cdef Pass run_greeks(Options rows, double** outputs, Py_ssize_t count) noexcept nogil:
-    cdef Market market
+    cdef Bounds bounds
+    cdef Discounts discounts
     cdef Terms terms
     cdef Exposures exposures
-    describe_market(rows, &market, count)
-    standardise(rows.t, rows.quantity, &market, &terms, count)
-    find_mills(&terms, count)
+    find_terms(rows, &bounds, &discounts, &terms, count)
     if outputs[<int>PRICE_SLOT] != NULL:
-        fill_price(&market, &terms, outputs[<int>PRICE_SLOT], count)
-    find_exposures(rows, &market, &terms, &exposures, count)
+        fill_price(&bounds, &terms, outputs[<int>PRICE_SLOT], count)
+    find_exposures(rows, &bounds, &discounts, &terms, &exposures, count)
     fill_greek(DELTA, rows, &terms, &exposures, outputs[<int>DELTA], count)
     fill_greek(GAMMA, rows, &terms, &exposures, outputs[<int>GAMMA], count)
     fill_greek(VEGA, rows, &terms, &exposures, outputs[<int>VEGA], count)

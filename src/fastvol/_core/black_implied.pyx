@@ -5,7 +5,7 @@ that it does not settle are packed together and iterated inside a bracket.
 """
 
 from libc.math cimport INFINITY, NAN, fabs, frexp, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport uint64_t
 
 from fastvol._core.elementwise cimport (
     ABOVE_MAXIMUM, BELOW_INTRINSIC, BLOCK, EXPIRED, INVALID, OK, define_kernel,
@@ -13,10 +13,12 @@ from fastvol._core.elementwise cimport (
 from fastvol._core.implied_step cimport (
     Step, high_start, is_final, log_shortfall, low_start, series_step,
 )
-from fastvol._core.lanes cimport Input, Output, Pass, fma, select
-from fastvol._core.market cimport Market, Options, describe_market, on_forward, on_spot
+from fastvol._core.lanes cimport Input, Output, Pass, fma, select, to_bits
+from fastvol._core.market cimport (
+    Bounds, Options, find_bounds, is_ordinary, on_forward, on_spot, spot_over_strike,
+)
 from fastvol._core.normal cimport ROOT_TWO_PI, MillsPair, mills_pair
-from fastvol._core.vecmath cimport LN2, greater, lesser, log
+from fastvol._core.vecmath cimport LN2, greater, lesser, log, log_of
 
 
 cdef extern from *:
@@ -26,7 +28,7 @@ cdef extern from *:
     const double TINY "1e-290"
     # A price may miss its floor by this share of its ceiling through rounding alone.
     const double FLOOR_SLACK "0x1p-51"
-    # In the vol array: the row has a solution, and one step did not reach it.
+    # In the vol array: one step did not solve the row.
     const double UNSETTLED "-1.0"
 
 cdef enum:
@@ -40,8 +42,7 @@ cdef struct Guess:
     double s[BLOCK]
     double deviations[BLOCK]
     double slope[BLOCK]
-    double status[BLOCK]
-    double answer[BLOCK]  # 0, NaN or UNSETTLED
+    double root_t[BLOCK]
 
 
 cdef struct HardRows:
@@ -56,37 +57,27 @@ cdef struct HardRows:
     double settled[BLOCK]
 
 
-cdef inline void classify(
-    Input t, Input price, const Market* market, Guess* guess, Py_ssize_t count
+cdef inline void normalise(
+    bint ordinary, Options rows, Bounds* bounds, Guess* guess, Py_ssize_t count
 ) noexcept nogil:
-    cdef double time_value, slack, status
-    cdef bint solvable
+    cdef double x
     cdef Py_ssize_t i
+    find_bounds(ordinary, rows, bounds, NULL, count)
     for i in range(count):
-        time_value = price[i] - market.floor[i]
-        slack = select(market.floor[i] > 0, FLOOR_SLACK * market.ceiling[i], 0.0)
-        status = select((time_value > 0) & (price[i] >= market.ceiling[i]), ABOVE_MAXIMUM, OK)
-        status = select((time_value < -slack) | (price[i] < 0), BELOW_INTRINSIC, status)
-        status = select(t[i] == 0, EXPIRED, status)
-        status = select((market.cheaper[i] >= 0) & (fabs(price[i]) < INFINITY), status, INVALID)
-        solvable = (status == <double>OK) & (time_value > 0) & (market.cheaper[i] > 0)
-        guess.status[i] = status
-        guess.answer[i] = select(solvable, UNSETTLED, select(status == <double>OK, 0.0, NAN))
-        guess.x[i] = fabs(market.moneyness[i])
-        guess.share[i] = select(solvable, time_value / market.cheaper[i], 0.25)
+        x = log_of(spot_over_strike(ordinary, rows.spot[i], rows.strike[i]))
+        guess.x[i] = fabs(fma(rows.rate[i] - rows.div[i], rows.t[i], x))
+        guess.share[i] = (rows.quantity[i] - bounds.floor[i]) / bounds.cheaper[i]
 
 
-cdef inline int64_t take_one_step(
-    Input t, Guess* guess, Output vol, Py_ssize_t count
-) noexcept nogil:
-    # Returns the number of rows left unsettled.
-    cdef double a, h, s, b, answer
+cdef inline bint take_one_step(Input t, Guess* guess, Output vol, Py_ssize_t count) noexcept nogil:
+    # False if a row is left unsettled.
+    cdef double a, h, s, b
     cdef Step step
     cdef bint exact
-    cdef int64_t unsettled = 0
+    cdef uint64_t signs = 0
     cdef Py_ssize_t i
     for i in range(count):
-        guess.s[i] = low_start(guess.x[i], guess.share[i])
+        guess.s[i] = low_start(guess.x[i], greater(guess.share[i], TINY))
     for i in range(count):
         guess.deviations[i] = guess.x[i] / guess.s[i]
     for i in range(count):
@@ -95,19 +86,39 @@ cdef inline int64_t take_one_step(
     for i in range(count):
         a, s = guess.deviations[i], guess.s[i]
         vol[i] = log_shortfall(a - 0.5 * s, guess.slope[i] * s, guess.share[i])
+        guess.root_t[i] = sqrt(t[i])
     for i in range(count):
         a, s, b = guess.deviations[i], guess.s[i], guess.share[i]
         step = series_step(vol[i], guess.slope[i], a, 0.5 * s)
         exact = is_final(step) & (b > TINY) & (b <= HIGH_SHARE) & (guess.x[i] <= 12)
-        answer = guess.answer[i]
-        answer = select(exact & (answer < 0), fma(s, step.growth, s) / sqrt(t[i]), answer)
-        unsettled += answer < 0
-        vol[i] = answer
-    return unsettled
+        vol[i] = select(exact, fma(s, step.growth, s), UNSETTLED) / guess.root_t[i]
+        signs |= to_bits(vol[i])
+    return signs >> 63 == 0
+
+
+cdef inline bint classify(
+    Input t, Input price, const Bounds* bounds, Output vol, Output status, Py_ssize_t count
+) noexcept nogil:
+    # Answers the rows that have no positive vol. False if a row is still unsettled.
+    cdef double time_value, slack, code
+    cdef uint64_t signs = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        time_value = price[i] - bounds.floor[i]
+        slack = select(bounds.floor[i] > 0, FLOOR_SLACK * bounds.ceiling[i], 0.0)
+        code = select((time_value > 0) & (price[i] >= bounds.ceiling[i]), ABOVE_MAXIMUM, OK)
+        code = select((time_value < -slack) | (price[i] < 0), BELOW_INTRINSIC, code)
+        code = select(t[i] == 0, EXPIRED, code)
+        status[i] = select((bounds.cheaper[i] >= 0) & (fabs(price[i]) < INFINITY), code, INVALID)
+    for i in range(count):
+        time_value = lesser(price[i] - bounds.floor[i], bounds.cheaper[i])
+        vol[i] = select(status[i] == <double>OK, select(time_value > 0, vol[i], 0.0), NAN)
+        signs |= to_bits(vol[i])
+    return signs >> 63 == 0
 
 
 cdef inline Py_ssize_t collect_hard_rows(
-    Options rows, const Market* market, const Guess* guess, double* vol, HardRows* hard,
+    Options rows, const Bounds* bounds, const Guess* guess, double* vol, HardRows* hard,
     Py_ssize_t count,
 ) noexcept nogil:
     cdef Py_ssize_t i, k, total = 0, kept = 0
@@ -124,13 +135,13 @@ cdef inline Py_ssize_t collect_hard_rows(
         if share > HIGH_SHARE:
             hard.side[kept] = -1
             # Rounding in the bounds can exceed the room between them, deep in the money.
-            hard.target[kept] = min((market.ceiling[i] - rows.quantity[i]) / market.cheaper[i], 0.5)
+            hard.target[kept] = min((bounds.ceiling[i] - rows.quantity[i]) / bounds.cheaper[i], 0.5)
         elif share <= TINY:
             if guess.x[i] <= TINY:
                 vol[i] = ROOT_TWO_PI * (share + 0.5 * guess.x[i]) / sqrt(rows.t[i])
                 continue
-            hard.target[kept] = frexp(rows.quantity[i] - market.floor[i], &price_exponent) / frexp(
-                market.cheaper[i], &bound_exponent
+            hard.target[kept] = frexp(rows.quantity[i] - bounds.floor[i], &price_exponent) / frexp(
+                bounds.cheaper[i], &bound_exponent
             )
             hard.log_scale[kept] = LN2 * (price_exponent - bound_exponent)
         kept += 1
@@ -196,10 +207,10 @@ cdef inline void move_row(HardRows* hard, Py_ssize_t source, Py_ssize_t to) noex
 
 
 cdef Pass solve_hard_rows(
-    Options rows, const Market* market, const Guess* guess, double* vol, Py_ssize_t count
+    Options rows, const Bounds* bounds, const Guess* guess, double* vol, Py_ssize_t count
 ) noexcept nogil:
     cdef HardRows hard
-    cdef Py_ssize_t k, kept, active = collect_hard_rows(rows, market, guess, vol, &hard, count)
+    cdef Py_ssize_t k, kept, active = collect_hard_rows(rows, bounds, guess, vol, &hard, count)
     cdef int steps = 0
     bracket(&hard, active)
     while active:
@@ -216,19 +227,22 @@ cdef Pass solve_hard_rows(
 
 
 cdef Pass solve(Options rows, double** outputs, Py_ssize_t count) noexcept nogil:
-    cdef Market market
+    cdef Bounds bounds
     cdef Guess guess
-    cdef double unwanted[BLOCK]
-    cdef double* vol = outputs[0] if outputs[0] != NULL else unwanted
-    cdef double* status = outputs[1]
+    cdef double unwanted[2][BLOCK]
+    cdef double* vol = outputs[0] if outputs[0] != NULL else unwanted[0]
+    cdef double* status = outputs[1] if outputs[1] != NULL else unwanted[1]
+    cdef bint ordinary = is_ordinary(rows, count)
     cdef Py_ssize_t i
-    describe_market(rows, &market, count)
-    classify(rows.t, rows.quantity, &market, &guess, count)
-    if take_one_step(rows.t, &guess, vol, count):
-        solve_hard_rows(rows, &market, &guess, vol, count)
-    if status != NULL:
-        for i in range(count):
-            status[i] = guess.status[i]
+    if ordinary:
+        normalise(True, rows, &bounds, &guess, count)
+    else:
+        normalise(False, rows, &bounds, &guess, count)
+    if take_one_step(rows.t, &guess, vol, count) and ordinary:
+        for i in range(count if outputs[1] != NULL else 0):
+            status[i] = OK
+    elif not classify(rows.t, rows.quantity, &bounds, vol, status, count):
+        solve_hard_rows(rows, &bounds, &guess, vol, count)
 
 
 cdef void implied_vol_block(

@@ -1,12 +1,16 @@
 # What a Black-Scholes price and its inverse share: everything that does not depend on vol.
 # Both round the bounds in the same way, so a price always lies inside the solver's bounds.
+#
+# A block is "ordinary" if no row of it needs range reduction or a check for validity. Passes
+# take that as a constant and leave those steps out, which changes no bit of any result.
 
 from libc.math cimport INFINITY, NAN, fabs
+from libc.stdint cimport uint64_t
 
 from fastvol._core.elementwise cimport BLOCK
-from fastvol._core.lanes cimport Input, fma, select
+from fastvol._core.lanes cimport Input, fma, select, to_bits
 from fastvol._core.vecmath cimport (
-    Exponential, Extended, exact_sum, extended_log_ratio, greater, lesser, split_exp,
+    Exponential, Ratio, greater, lesser, small_expm1, split_any_ratio, split_exp, split_ratio,
 )
 
 
@@ -20,17 +24,17 @@ cdef struct Options:
     const double* div
 
 
-cdef struct Market:
-    double spot_discount[BLOCK]
-    double strike_discount[BLOCK]
+cdef struct Bounds:
     # The lesser of the discounted spot and strike: the most that time value can be.
     # NaN marks an invalid row.
     double cheaper[BLOCK]
     double floor[BLOCK]
     double ceiling[BLOCK]
-    # ln(forward/strike), and its rounding error.
-    double moneyness[BLOCK]
-    double moneyness_low[BLOCK]
+
+
+cdef struct Discounts:
+    double spot[BLOCK]
+    double strike[BLOCK]
 
 
 cdef inline Options on_spot(const double** inputs) noexcept nogil:
@@ -42,17 +46,48 @@ cdef inline Options on_forward(const double** inputs) noexcept nogil:
     return Options(inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], inputs[5], inputs[5])
 
 
-cdef inline void find_bounds(
-    Input kind, Input spot, Input strike, Input t, Input rate, Input div, Market* market,
-    Py_ssize_t count,
+cdef inline uint64_t scale_code(double x) noexcept nogil:
+    # Below 2^61 if and only if 2^-256 ≤ x < 2^256.
+    return to_bits(x) - (<uint64_t>(1023 - 256) << 52)
+
+
+cdef inline bint is_ordinary(Options rows, Py_ssize_t count) noexcept nogil:
+    cdef uint64_t codes = 0
+    cdef double r, q
+    cdef Py_ssize_t i
+    for i in range(count):
+        r, q = rows.rate[i] * rows.t[i], rows.div[i] * rows.t[i]
+        codes |= scale_code(rows.spot[i]) | scale_code(rows.strike[i]) | scale_code(rows.t[i])
+        codes |= scale_code(fma(-r, r, fma(-q, q, 0.12)))
+    return codes >> 61 == 0
+
+
+cdef inline Exponential decay(bint ordinary, double exponent) noexcept nogil:
+    cdef Exponential result
+    if ordinary:
+        result.scale, result.excess = 1, small_expm1(-exponent)
+        return result
+    return split_exp(-exponent, -0.0, 0)
+
+
+cdef inline Ratio spot_over_strike(bint ordinary, double spot, double strike) noexcept nogil:
+    if ordinary:
+        return split_ratio(spot, strike)
+    return split_any_ratio(fabs(spot), fabs(strike))
+
+
+cdef inline void fill_bounds(
+    bint ordinary, Input kind, Input spot, Input strike, Input t, Input rate, Input div,
+    Bounds* bounds, Discounts* discounts, Py_ssize_t count,
 ) noexcept nogil:
+    # `discounts` is a constant NULL where they are not needed.
     cdef Exponential spot_decay, strike_decay
-    cdef double spot_part, strike_part, spot_value, strike_value, gap, ceiling
+    cdef double spot_part, strike_part, spot_value, strike_value, gap, ceiling, cheaper
     cdef bint valid
     cdef Py_ssize_t i
     for i in range(count):
-        spot_decay = split_exp(-div[i] * t[i], -0.0, 0)
-        strike_decay = split_exp(-rate[i] * t[i], -0.0, 0)
+        spot_decay = decay(ordinary, div[i] * t[i])
+        strike_decay = decay(ordinary, rate[i] * t[i])
         spot_part = spot[i] * spot_decay.scale
         strike_part = strike[i] * strike_decay.scale
         spot_value = fma(spot_part, spot_decay.excess, spot_part)
@@ -62,30 +97,26 @@ cdef inline void find_bounds(
             spot_part, spot_decay.excess, -strike_part * strike_decay.excess
         )
         ceiling = select(kind[i] > 0, spot_value, strike_value)
-        valid = (
-            (lesser(lesser(spot[i], strike[i]), t[i]) >= 0)
-            & (fabs(div[i] * t[i]) + fabs(rate[i] * t[i]) < 700)
-            & (fabs(gap) + greater(spot_value, strike_value) * 0.5 < INFINITY)
-        )
-        market.spot_discount[i] = fma(spot_decay.scale, spot_decay.excess, spot_decay.scale)
-        market.strike_discount[i] = fma(strike_decay.scale, strike_decay.excess, strike_decay.scale)
-        market.cheaper[i] = select(valid, lesser(spot_value, strike_value) + 0.0, NAN)
-        market.floor[i] = lesser(ceiling, greater(kind[i] * gap, 0.0))
-        market.ceiling[i] = ceiling
+        cheaper = lesser(spot_value, strike_value)
+        if not ordinary:
+            valid = (
+                (lesser(lesser(spot[i], strike[i]), t[i]) >= 0)
+                & (fabs(div[i] * t[i]) + fabs(rate[i] * t[i]) < 700)
+                & (fabs(gap) * 0.5 + greater(spot_value, strike_value) * 0.5 < INFINITY)
+            )
+            cheaper = select(valid, cheaper + 0.0, NAN)
+        bounds.cheaper[i] = cheaper
+        bounds.floor[i] = lesser(ceiling, greater(kind[i] * gap, 0.0))
+        bounds.ceiling[i] = ceiling
+        if discounts != NULL:
+            discounts.spot[i] = fma(spot_decay.scale, spot_decay.excess, spot_decay.scale)
+            discounts.strike[i] = fma(strike_decay.scale, strike_decay.excess, strike_decay.scale)
 
 
-cdef inline void find_moneyness(
-    Input spot, Input strike, Input t, Input rate, Input div, Market* market, Py_ssize_t count
+cdef inline void find_bounds(
+    bint ordinary, Options rows, Bounds* bounds, Discounts* discounts, Py_ssize_t count
 ) noexcept nogil:
-    cdef Extended x
-    cdef Py_ssize_t i
-    for i in range(count):
-        x = extended_log_ratio(fabs(spot[i]), fabs(strike[i]))
-        x = exact_sum(x.high, fma(rate[i] - div[i], t[i], x.low))
-        market.moneyness[i] = x.high
-        market.moneyness_low[i] = x.low
-
-
-cdef inline void describe_market(Options rows, Market* market, Py_ssize_t count) noexcept nogil:
-    find_bounds(rows.kind, rows.spot, rows.strike, rows.t, rows.rate, rows.div, market, count)
-    find_moneyness(rows.spot, rows.strike, rows.t, rows.rate, rows.div, market, count)
+    fill_bounds(
+        ordinary, rows.kind, rows.spot, rows.strike, rows.t, rows.rate, rows.div, bounds,
+        discounts, count,
+    )

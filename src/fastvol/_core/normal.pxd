@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs
 
-from fastvol._core.coefficients cimport MILLS, MILLS_TERMS, TAIL, TAIL_TERMS
+from fastvol._core.coefficients cimport MILLS, TAIL, TAIL_TERMS
 from fastvol._core.lanes cimport fma, select
 from fastvol._core.vecmath cimport Exponential, lesser, polynomial, product_gap, split_exp
 
@@ -20,6 +20,16 @@ cdef struct MillsPair:
     double slope
 
 
+cdef struct Horner:
+    # The even and odd halves of a polynomial at v², and their divided differences from u².
+    double u_squared
+    double v_squared
+    double even
+    double odd
+    double even_slope
+    double odd_slope
+
+
 cdef inline double times_bell(double factor, double a, double a_low) noexcept nogil:
     # factor·e^(−(a + a_low)²/2). The square is kept exact, or its rounding would cost a² ulp.
     cdef double square = a * a
@@ -31,6 +41,21 @@ cdef inline double times_bell(double factor, double a, double a_low) noexcept no
     return select(underflows, 0.0, fma(factor, bell.excess, factor)) * scale * 2.0 ** -64
 
 
+cdef inline void add_two_terms(Horner* sums, const double* c) noexcept nogil:
+    sums.even = fma(sums.even, sums.v_squared, c[0])
+    sums.odd = fma(sums.odd, sums.v_squared, c[1])
+    sums.even_slope = fma(sums.even_slope, sums.u_squared, sums.even)
+    sums.odd_slope = fma(sums.odd_slope, sums.u_squared, sums.odd)
+
+
+cdef inline void add_eight_terms(Horner* sums, const double* c) noexcept nogil:
+    # Written out, because GCC may leave so long a loop rolled and then not vectorise around it.
+    add_two_terms(sums, c + 6)
+    add_two_terms(sums, c + 4)
+    add_two_terms(sums, c + 2)
+    add_two_terms(sums, c)
+
+
 cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
     # For −1 ≤ near ≤ far ≤ 70. There (a + 6)·m(a) is a polynomial in w = (a − 2)/(a + 6), and
     # Horner's rule gives its divided difference beside its value, so close arguments lose
@@ -38,18 +63,13 @@ cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
     cdef double inverse = 1 / ((near + 6) * (far + 6))
     cdef double near_inverse = inverse * (far + 6), far_inverse = inverse * (near + 6)
     cdef double u = (near - 2) * near_inverse, v = (far - 2) * far_inverse
-    cdef double even = MILLS[MILLS_TERMS - 2], odd = MILLS[MILLS_TERMS - 1]
-    cdef double even_slope = even, odd_slope = odd
-    cdef int k
-    for k in range(MILLS_TERMS // 2 - 2, 0, -1):
-        even = fma(even, v * v, MILLS[2 * k])
-        odd = fma(odd, v * v, MILLS[2 * k + 1])
-        even_slope = fma(even_slope, u * u, even)
-        odd_slope = fma(odd_slope, u * u, odd)
-    even = fma(even, v * v, MILLS[0])
-    odd = fma(odd, v * v, MILLS[1])
-    cdef double value = fma(odd, v, even)
-    cdef double slope = fma(u + v, fma(odd_slope, u, even_slope), odd)
+    cdef Horner sums = Horner(u * u, v * v, MILLS[26], MILLS[27], MILLS[26], MILLS[27])
+    add_eight_terms(&sums, MILLS + 18)
+    add_eight_terms(&sums, MILLS + 10)
+    add_eight_terms(&sums, MILLS + 2)
+    cdef double odd = fma(sums.odd, v * v, MILLS[1])
+    cdef double value = fma(odd, v, fma(sums.even, v * v, MILLS[0]))
+    cdef double slope = fma(u + v, fma(sums.odd_slope, u, sums.even_slope), odd)
     cdef MillsPair pair
     pair.far = value * far_inverse
     pair.slope = fma(-8 * near_inverse, slope, value) * inverse

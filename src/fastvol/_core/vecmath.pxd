@@ -90,6 +90,19 @@ cdef inline Extended exact_sum(double a, double b) noexcept nogil:
     return total
 
 
+cdef inline Extended ordered_sum(double large, double small) noexcept nogil:
+    # As exact_sum if |large| ≥ |small|; otherwise within an ulp of `small`.
+    cdef Extended total
+    total.high = large + small
+    total.low = (large - total.high) + small
+    return total
+
+
+cdef inline double small_expm1(double r) noexcept nogil:
+    # e^r − 1 for |r| ≤ ln(2)/2.
+    return fma(r * r, polynomial(EXP, EXP_TERMS, r), r)
+
+
 cdef inline Exponential split_exp(double x, double correction, int bias) noexcept nogil:
     # e^(x + correction)·2^bias, which must be a normal number, for a tiny correction.
     cdef double rounded = fma(x, 1.4426950408889634, ROUNDER)
@@ -97,7 +110,7 @@ cdef inline Exponential split_exp(double x, double correction, int bias) noexcep
     cdef double r = fma(k, -LN2_HIGH, x) + fma(k, -LN2_LOW, correction)
     cdef Exponential result
     result.scale = from_bits((to_bits(rounded) + <uint64_t>(1023 + bias)) << 52)
-    result.excess = fma(r * r, polynomial(EXP, EXP_TERMS, r), r)
+    result.excess = small_expm1(r)
     return result
 
 
@@ -155,20 +168,30 @@ cdef inline Ratio split_ratio(double a, double b) noexcept nogil:
     return ratio
 
 
-cdef inline double log_ratio(double a, double b) noexcept nogil:
-    # ln(a/b) for positive normal a and b, within 3 ulp however close they are.
-    cdef Ratio ratio = split_ratio(a, b)
+cdef inline Ratio split_any_ratio(double a, double b) noexcept nogil:
+    # As split_ratio, for subnormal numbers too.
+    cdef double a_shift = select(a < SMALLEST_NORMAL, 52.0, 0.0)
+    cdef double b_shift = select(b < SMALLEST_NORMAL, 52.0, 0.0)
+    cdef Ratio ratio = split_ratio(
+        select(a < SMALLEST_NORMAL, a * TWO_52, a), select(b < SMALLEST_NORMAL, b * TWO_52, b)
+    )
+    ratio.exponent += b_shift - a_shift
+    return ratio
+
+
+cdef inline double log_of(Ratio ratio) noexcept nogil:
     cdef double f = (ratio.top - ratio.bottom) / (ratio.top + ratio.bottom)
     return fma(ratio.exponent, LN2, f * fma(f * f, polynomial(ATANH, ATANH_TERMS, f * f), 2.0))
 
 
-cdef inline Extended extended_log_ratio(double a, double b) noexcept nogil:
-    # ln(a/b) for positive finite a and b within 0.3 ulp; the low part may reach 2% of it.
-    cdef bint a_subnormal = a < SMALLEST_NORMAL, b_subnormal = b < SMALLEST_NORMAL
-    cdef Ratio ratio = split_ratio(
-        select(a_subnormal, a * TWO_52, a), select(b_subnormal, b * TWO_52, b)
-    )
-    cdef double k = ratio.exponent - select(a_subnormal, 52.0, 0.0) + select(b_subnormal, 52.0, 0.0)
+cdef inline double log_ratio(double a, double b) noexcept nogil:
+    # ln(a/b) for positive normal a and b, within 3 ulp however close they are.
+    return log_of(split_ratio(a, b))
+
+
+cdef inline Extended extended_log_of(Ratio ratio) noexcept nogil:
+    # Within 0.3 ulp; the low part may reach 2% of the whole.
+    cdef double k = ratio.exponent
     cdef double gap = ratio.top - ratio.bottom, inverse = 2 / (ratio.top + ratio.bottom)
     cdef double twice_f = gap * inverse, f = 0.5 * twice_f
     cdef double remainder = -fma(f, gap, product_gap(twice_f, ratio.bottom, gap))
