@@ -22,11 +22,11 @@ from fastvol._core.garch_model cimport (
     loss,
 )
 from fastvol._core.garch_slopes cimport derivatives, write_scores
+from fastvol._core.lanes cimport fma
 from fastvol._core.newton cimport MAX_PARAMETERS, Problem, inner, minimise
 from fastvol._core.sample cimport (
     CONVERGED, EXPLOSIVE, NOT_STATIONARY, STALLED, Sample, describe, is_explosive,
 )
-from fastvol._core.vecmath cimport fma
 
 MAX_COEFFICIENTS = MAX_PARAMETERS - 3
 

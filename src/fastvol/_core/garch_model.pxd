@@ -9,8 +9,9 @@
 from libc.math cimport M_PI, log1p
 from libc.math cimport log as scalar_log
 
+from fastvol._core.lanes cimport fma
 from fastvol._core.newton cimport MAX_PARAMETERS
-from fastvol._core.vecmath cimport fma, log
+from fastvol._core.vecmath cimport log
 
 cdef enum:
     # Rows are padded by this much at both ends, for presample values and for look-ahead.

@@ -23,7 +23,8 @@ from fastvol._core.garch_model cimport (
     side_sign,
     student_constant,
 )
-from fastvol._core.vecmath cimport fma, log
+from fastvol._core.lanes cimport fma
+from fastvol._core.vecmath cimport log
 
 # Derivatives of l over one block, named after the variables: h, m for μ and v for ν.
 cdef struct Partials:

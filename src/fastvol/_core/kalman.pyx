@@ -14,10 +14,11 @@ from fastvol._core.kalman_lanes cimport (
     Returns,
     is_stable,
     put,
+    run_lanes,
     run_one,
     set_gains,
-    squared_errors,
 )
+from fastvol._core.lanes cimport Pass
 from fastvol._core.newton cimport Problem, minimise
 from fastvol._core.sample cimport CONVERGED, EXPLOSIVE, STALLED, Sample, describe, is_explosive
 
@@ -46,6 +47,18 @@ cdef struct Tuning:
     double weight  # puts Σe² on the scale of a log-likelihood
     Point centre  # the last point evaluated, with its neighbours' losses
     double losses[MAX_POINTS]
+
+
+cdef Pass squared_errors(
+    const Lanes* lanes, int order, const Returns* r, double* out
+) noexcept nogil:
+    """Each lane's Σe². The orders in common use are compiled apart, so their loops unroll."""
+    if order == 0:
+        run_lanes(lanes, 0, r, out)
+    elif order == 1:
+        run_lanes(lanes, 1, r, out)
+    else:
+        run_lanes(lanes, order, r, out)
 
 
 cdef void from_model(const double* model, int order, Filter* f) noexcept nogil:

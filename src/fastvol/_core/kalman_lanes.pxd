@@ -4,14 +4,16 @@
 #     z_j ← z_j + z_(j+1) + G_j·e                          for j < k
 #     z_k ← z_k − Σ b_l·z_(k+1−l) + b_(k+1)·level + G_k·e    for l = 1 .. k+1
 
-from libc.math cimport INFINITY, M_PI, cos, isfinite, isnan, sin
+from libc.math cimport INFINITY, M_PI, cos, isnan, sin
 
-from fastvol._core.vecmath cimport fma
+from fastvol._core.lanes cimport fma, select
+from fastvol._core.vecmath cimport is_finite
 
 cdef enum:
     MAX_STATE = 9
     # Four AVX-512 registers in flight hide the latency of a step.
     LANES = 32
+    BURST = 4
 
 cdef struct Filter:
     int order
@@ -98,13 +100,13 @@ cdef inline void put(Lanes* lanes, int lane, const Filter* f) noexcept nogil:
 
 
 cdef inline void step_lanes(
-    const Lanes* lanes, int order, double square, double weight, double (*z)[LANES], double* total
+    const Lanes* lanes, int order, double square, double (*z)[LANES], double* total
 ) noexcept nogil:
     cdef double error[LANES]
     cdef double top[LANES]
     cdef int j, lane
     for lane in range(LANES):
-        error[lane] = square - z[0][lane] if weight != 0.0 else 0.0
+        error[lane] = select(square == square, square - z[0][lane], 0.0)
         total[lane] = fma(error[lane], error[lane], total[lane])
         top[lane] = fma(lanes.drag[order][lane], z[order][lane], lanes.pull[lane])
     for j in range(order):
@@ -115,39 +117,53 @@ cdef inline void step_lanes(
         z[order][lane] = fma(lanes.gain[order][lane], error[lane], top[lane])
 
 
+cdef inline void burst_lanes(
+    const Lanes* lanes, int order, const double* squares, double (*z)[LANES], double* total
+) noexcept nogil:
+    """BURST steps of order 0 or 1, through which each lane's state stays in registers."""
+    cdef double level, slope, error, top, running
+    cdef int step, lane
+    for lane in range(LANES):
+        level, slope, running = z[0][lane], z[order][lane], total[lane]
+        for step in range(BURST):
+            error = squares[step] - level
+            running = fma(error, error, running)
+            top = fma(lanes.drag[order][lane], slope, lanes.pull[lane])
+            if order:
+                top = fma(lanes.drag[0][lane], level, top)
+                level = fma(lanes.gain[0][lane], error, level + slope)
+            slope = fma(lanes.gain[order][lane], error, top)
+            level = level if order else slope
+        z[0][lane], z[order][lane], total[lane] = level, slope, running
+
+
 cdef inline void run_lanes(
     const Lanes* lanes, int order, const Returns* r, double* out
 ) noexcept nogil:
     cdef double z[MAX_STATE][LANES]
     cdef double total[LANES]
-    cdef double value
-    cdef Py_ssize_t t
+    cdef double squares[BURST]
+    cdef Py_ssize_t t = 0
     cdef int j, lane
+    cdef bint complete
     for j in range(order + 1):
         for lane in range(LANES):
             z[j][lane] = 0.0 if j else r.start
     for lane in range(LANES):
         total[lane] = 0.0
-    for t in range(r.n):
-        value = r.values[t]
-        if isnan(value):
-            step_lanes(lanes, order, 0.0, 0.0, z, total)
+    while t < r.n:
+        complete = order <= 1 and t + BURST <= r.n
+        if complete:
+            for j in range(BURST):
+                squares[j] = r.values[t + j] * r.values[t + j] * r.periods
+                complete &= squares[j] == squares[j]
+        if complete:
+            burst_lanes(lanes, order, squares, z, total)
         else:
-            step_lanes(lanes, order, value * value * r.periods, 1.0, z, total)
+            step_lanes(lanes, order, r.values[t] * r.values[t] * r.periods, z, total)
+        t += BURST if complete else 1
     for lane in range(LANES):
-        out[lane] = total[lane] if isfinite(total[lane]) else INFINITY
-
-
-cdef inline void squared_errors(
-    const Lanes* lanes, int order, const Returns* r, double* out
-) noexcept nogil:
-    """Each lane's Σe². The orders in common use get loops with their state in registers."""
-    if order == 0:
-        run_lanes(lanes, 0, r, out)
-    elif order == 1:
-        run_lanes(lanes, 1, r, out)
-    else:
-        run_lanes(lanes, order, r, out)
+        out[lane] = select(is_finite(total[lane]), total[lane], INFINITY)
 
 
 cdef inline double run_one(
