@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from arch import arch_model
+
+from fastvol import fit_garch, read_prices
+
+FILES = ["audusd_fred_dexusal", "dis_yahoo", "hpq_yahoo", "ibm_yahoo", "spy_yahoo", "sti_yahoo"]
+
+
+@pytest.mark.parametrize("name", [*FILES, "dem2gbp"])
+def test_the_likelihood_is_no_lower_than_arch_reaches(data_dir, name):
+    if name in FILES:
+        returns = 100 * np.diff(np.log(read_prices(data_dir / f"prices/{name}.csv")["close"]))
+    else:
+        returns = np.loadtxt(data_dir / "prices/dem2gbp.csv.gz", skiprows=1)
+    for dist, falls, lags in [("normal", 0, 1), ("t", 1, 1), ("normal", 0, 2)]:
+        model = arch_model(returns, p=lags, o=falls, q=lags, dist=dist, rescale=False)
+        theirs = model.fit(disp="off", show_warning=False)
+        settings = {"dist": dist, "asymmetric": bool(falls), "arch_lags": lags, "garch_lags": lags}
+        ours = fit_garch(returns, startup="backcast", **settings)
+        assert ours.loglik >= theirs.loglikelihood - 1e-6
+        assert ours.loglik == pytest.approx(model.fix([*ours.params.values()]).loglikelihood)
+        assert ours.converged or dist == "t"
