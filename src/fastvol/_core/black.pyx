@@ -10,19 +10,17 @@ for calls and puts alike. Where d < −1 the last two factors are 1 − e^(−d�
 from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
 
 from fastvol._core.elementwise cimport BLOCK, define_kernel
+from fastvol._core.greek_slots cimport (
+    CHARM, DELTA, DUAL_DELTA, GAMMA, PRICE_SLOT, RHO, THETA, VANNA, VEGA, VOLGA, Greek, greek_names,
+)
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select
 from fastvol._core.market cimport (
-    Bounds, Discounts, Options, find_bounds, is_ordinary, on_forward, on_spot, spot_over_strike,
+    Bounds, Discounts, Options, find_bounds, is_ordinary, moneyness, on_forward, on_spot,
 )
 from fastvol._core.normal cimport PEAK_DENSITY, MillsPair, mills_pair, times_bell
 from fastvol._core.vecmath cimport (
-    SMALLEST_NORMAL, Extended, extended_log_of, greater, lesser, ordered_sum, product_gap,
-    vanishing_product,
+    SMALLEST_NORMAL, Extended, greater, lesser, ordered_sum, product_gap, vanishing_product,
 )
-
-
-cdef enum Greek:
-    PRICE_SLOT, DELTA, GAMMA, VEGA, THETA, RHO, VANNA, VOLGA, CHARM, DUAL_DELTA
 
 
 cdef struct Terms:
@@ -42,17 +40,16 @@ cdef struct Exposures:
     double d1[BLOCK]
 
 
-cdef inline void find_moneyness(
-    bint ordinary, Input spot, Input strike, Input t, Input rate, Input div, Output high,
-    Output low, Py_ssize_t count,
+cdef inline void describe(
+    bint ordinary, Options rows, Bounds* bounds, Discounts* discounts, Terms* terms, Output x_low,
+    Py_ssize_t count,
 ) noexcept nogil:
-    # Far from the money an error in x grows d² times, so x is kept as a sum of two numbers.
     cdef Extended x
     cdef Py_ssize_t i
+    find_bounds(ordinary, rows, bounds, discounts, count)
     for i in range(count):
-        x = extended_log_of(spot_over_strike(ordinary, spot[i], strike[i]))
-        x = ordered_sum(x.high, fma(rate[i] - div[i], t[i], x.low))
-        high[i], low[i] = x.high, x.low
+        x = moneyness(ordinary, rows, i)
+        terms.moneyness[i], x_low[i] = x.high, x.low
 
 
 cdef inline void standardise(
@@ -68,7 +65,8 @@ cdef inline void standardise(
         # Both caps lie where the bell has long since vanished; they only keep numbers finite.
         s = lesser(1e4, fabs(vol[i] * terms.root_t[i]))
         inverse = 1 / greater(s, SMALLEST_NORMAL)
-        x = terms.moneyness[i]
+        # A moneyness that even the least normal s cannot resolve counts as none.
+        x = (terms.moneyness[i] + 1e-290) - 1e-290
         terms.deviations[i] = lesser(fabs(x) * inverse, fma(s, 0.5, 60))
         terms.total_vol[i] = select((vol[i] >= 0) & (vol[i] < INFINITY), s, NAN)
         a = copysign(terms.deviations[i], x)
@@ -202,16 +200,6 @@ cdef inline void fill_greek(
             result[i] = greek(which, rows, terms, exposures, i)
 
 
-cdef inline void describe(
-    bint ordinary, Options rows, Bounds* bounds, Discounts* discounts, Terms* terms, Output x_low,
-    Py_ssize_t count,
-) noexcept nogil:
-    find_bounds(ordinary, rows, bounds, discounts, count)
-    find_moneyness(
-        ordinary, rows.spot, rows.strike, rows.t, rows.rate, rows.div, terms.moneyness, x_low, count
-    )
-
-
 cdef inline void find_terms(
     Options rows, Bounds* bounds, Discounts* discounts, Terms* terms, Py_ssize_t count
 ) noexcept nogil:
@@ -286,11 +274,10 @@ cdef void forward_greeks_block(
 
 SPOT_INPUTS = "kind spot strike t vol rate div"
 FORWARD_INPUTS = "kind forward strike t vol rate"
-GREEK_NAMES = "price delta gamma vega theta rho vanna volga charm dual_delta"
 
 PRICE = define_kernel(price_block, "black.PRICE", SPOT_INPUTS, "price")
-GREEKS = define_kernel(greeks_block, "black.GREEKS", SPOT_INPUTS, GREEK_NAMES)
+GREEKS = define_kernel(greeks_block, "black.GREEKS", SPOT_INPUTS, greek_names())
 FORWARD_PRICE = define_kernel(forward_price_block, "black.FORWARD_PRICE", FORWARD_INPUTS, "price")
 FORWARD_GREEKS = define_kernel(
-    forward_greeks_block, "black.FORWARD_GREEKS", FORWARD_INPUTS, GREEK_NAMES
+    forward_greeks_block, "black.FORWARD_GREEKS", FORWARD_INPUTS, greek_names()
 )

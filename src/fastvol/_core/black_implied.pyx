@@ -11,14 +11,14 @@ from fastvol._core.elementwise cimport (
     ABOVE_MAXIMUM, BELOW_INTRINSIC, BLOCK, EXPIRED, INVALID, OK, define_kernel,
 )
 from fastvol._core.implied_step cimport (
-    Step, high_start, is_final, log_shortfall, low_start, series_step,
+    FLOOR_SLACK, Step, high_start, is_final, log_shortfall, low_start, series_step,
 )
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select, to_bits
 from fastvol._core.market cimport (
-    Bounds, Options, find_bounds, is_ordinary, on_forward, on_spot, spot_over_strike,
+    Bounds, Options, find_bounds, is_ordinary, moneyness, on_forward, on_spot,
 )
 from fastvol._core.normal cimport ROOT_TWO_PI, MillsPair, mills_pair
-from fastvol._core.vecmath cimport LN2, greater, lesser, log, log_of
+from fastvol._core.vecmath cimport LN2, greater, lesser, log
 
 
 cdef extern from *:
@@ -26,8 +26,6 @@ cdef extern from *:
     const double HIGH_SHARE "0.62"
     # Below this, intermediate products could leave the normal range.
     const double TINY "1e-290"
-    # A price may miss its floor by this share of its ceiling through rounding alone.
-    const double FLOOR_SLACK "0x1p-51"
     # In the vol array: one step did not solve the row.
     const double UNSETTLED "-1.0"
 
@@ -60,12 +58,10 @@ cdef struct HardRows:
 cdef inline void normalise(
     bint ordinary, Options rows, Bounds* bounds, Guess* guess, Py_ssize_t count
 ) noexcept nogil:
-    cdef double x
     cdef Py_ssize_t i
     find_bounds(ordinary, rows, bounds, NULL, count)
     for i in range(count):
-        x = log_of(spot_over_strike(ordinary, rows.spot[i], rows.strike[i]))
-        guess.x[i] = fabs(fma(rows.rate[i] - rows.div[i], rows.t[i], x))
+        guess.x[i] = fabs(moneyness(ordinary, rows, i).high)
         guess.share[i] = (rows.quantity[i] - bounds.floor[i]) / bounds.cheaper[i]
 
 

@@ -11,6 +11,11 @@ from fastvol._core.normal cimport ROOT_TWO_PI
 from fastvol._core.vecmath cimport float_polynomial, greater, lesser, log_ratio, rough_log_ratio
 
 
+cdef extern from *:
+    # A price may miss its floor by this share of the amounts subtracted through rounding alone.
+    const double FLOOR_SLACK "0x1p-51"
+
+
 cdef struct Step:
     double newton  # Newton's change in ln s
     double bend  # the objective's second derivative over its first

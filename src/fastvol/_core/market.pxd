@@ -8,9 +8,10 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport uint64_t
 
 from fastvol._core.elementwise cimport BLOCK
-from fastvol._core.lanes cimport Input, fma, select, to_bits
+from fastvol._core.lanes cimport fma, select, to_bits
 from fastvol._core.vecmath cimport (
-    Exponential, Ratio, greater, lesser, small_expm1, split_any_ratio, split_exp, split_ratio,
+    Exponential, Extended, extended_log_of, greater, lesser, ordered_sum, small_expm1,
+    split_any_ratio, split_exp, split_ratio,
 )
 
 
@@ -70,15 +71,17 @@ cdef inline Exponential decay(bint ordinary, double exponent) noexcept nogil:
     return split_exp(-exponent, -0.0, 0)
 
 
-cdef inline Ratio spot_over_strike(bint ordinary, double spot, double strike) noexcept nogil:
-    if ordinary:
-        return split_ratio(spot, strike)
-    return split_any_ratio(fabs(spot), fabs(strike))
+cdef inline Extended moneyness(bint ordinary, Options rows, Py_ssize_t i) noexcept nogil:
+    # ln(forward/strike). Its error grows d² times in a price, hence the extra precision.
+    cdef Extended x = extended_log_of(
+        split_ratio(rows.spot[i], rows.strike[i]) if ordinary
+        else split_any_ratio(fabs(rows.spot[i]), fabs(rows.strike[i]))
+    )
+    return ordered_sum(x.high, fma(rows.rate[i] - rows.div[i], rows.t[i], x.low))
 
 
-cdef inline void fill_bounds(
-    bint ordinary, Input kind, Input spot, Input strike, Input t, Input rate, Input div,
-    Bounds* bounds, Discounts* discounts, Py_ssize_t count,
+cdef inline void find_bounds(
+    bint ordinary, Options rows, Bounds* bounds, Discounts* discounts, Py_ssize_t count
 ) noexcept nogil:
     # `discounts` is a constant NULL where they are not needed.
     cdef Exponential spot_decay, strike_decay
@@ -86,37 +89,28 @@ cdef inline void fill_bounds(
     cdef bint valid
     cdef Py_ssize_t i
     for i in range(count):
-        spot_decay = decay(ordinary, div[i] * t[i])
-        strike_decay = decay(ordinary, rate[i] * t[i])
-        spot_part = spot[i] * spot_decay.scale
-        strike_part = strike[i] * strike_decay.scale
+        spot_decay = decay(ordinary, rows.div[i] * rows.t[i])
+        strike_decay = decay(ordinary, rows.rate[i] * rows.t[i])
+        spot_part = rows.spot[i] * spot_decay.scale
+        strike_part = rows.strike[i] * strike_decay.scale
         spot_value = fma(spot_part, spot_decay.excess, spot_part)
         strike_value = fma(strike_part, strike_decay.excess, strike_part)
         # Subtracting before discounting keeps a small intrinsic value exact.
         gap = (spot_part - strike_part) + fma(
             spot_part, spot_decay.excess, -strike_part * strike_decay.excess
         )
-        ceiling = select(kind[i] > 0, spot_value, strike_value)
+        ceiling = select(rows.kind[i] > 0, spot_value, strike_value)
         cheaper = lesser(spot_value, strike_value)
         if not ordinary:
             valid = (
-                (lesser(lesser(spot[i], strike[i]), t[i]) >= 0)
-                & (fabs(div[i] * t[i]) + fabs(rate[i] * t[i]) < 700)
+                (lesser(lesser(rows.spot[i], rows.strike[i]), rows.t[i]) >= 0)
+                & (fabs(rows.div[i] * rows.t[i]) + fabs(rows.rate[i] * rows.t[i]) < 700)
                 & (fabs(gap) * 0.5 + greater(spot_value, strike_value) * 0.5 < INFINITY)
             )
             cheaper = select(valid, cheaper + 0.0, NAN)
         bounds.cheaper[i] = cheaper
-        bounds.floor[i] = lesser(ceiling, greater(kind[i] * gap, 0.0))
+        bounds.floor[i] = lesser(ceiling, greater(rows.kind[i] * gap, 0.0))
         bounds.ceiling[i] = ceiling
         if discounts != NULL:
             discounts.spot[i] = fma(spot_decay.scale, spot_decay.excess, spot_decay.scale)
             discounts.strike[i] = fma(strike_decay.scale, strike_decay.excess, strike_decay.scale)
-
-
-cdef inline void find_bounds(
-    bint ordinary, Options rows, Bounds* bounds, Discounts* discounts, Py_ssize_t count
-) noexcept nogil:
-    fill_bounds(
-        ordinary, rows.kind, rows.spot, rows.strike, rows.t, rows.rate, rows.div, bounds,
-        discounts, count,
-    )
