@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from fastvol._arrays.rows import evaluate
 from fastvol._core.bachelier import GREEKS, IMPLIED_VOL, PRICE
 from fastvol.pricing._results import Greeks, compute_greeks, compute_vol_and_status
+from fastvol.pricing._scalars import quick_on_scalars
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = ["greeks", "implied_vol", "price"]
 
 
+@quick_on_scalars(PRICE)
 def price(
     kind: Any,
     forward: Any,
@@ -56,6 +58,7 @@ def greeks(
     return compute_greeks(GREEKS, (kind, forward, strike, t, vol, rate), which, workers)
 
 
+@quick_on_scalars(IMPLIED_VOL)
 def implied_vol(
     kind: Any,
     forward: Any,

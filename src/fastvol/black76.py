@@ -12,6 +12,7 @@ from fastvol._arrays.rows import evaluate
 from fastvol._core.black import FORWARD_GREEKS, FORWARD_PRICE
 from fastvol._core.black_implied import FORWARD_IMPLIED_VOL
 from fastvol.pricing._results import Greeks, compute_greeks, compute_vol_and_status
+from fastvol.pricing._scalars import quick_on_scalars
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["greeks", "implied_vol", "price"]
 
 
+@quick_on_scalars(FORWARD_PRICE)
 def price(
     kind: Any,
     forward: Any,
@@ -57,6 +59,7 @@ def greeks(
     return compute_greeks(FORWARD_GREEKS, (kind, forward, strike, t, vol, rate), which, workers)
 
 
+@quick_on_scalars(FORWARD_IMPLIED_VOL)
 def implied_vol(
     kind: Any,
     forward: Any,

@@ -25,3 +25,4 @@ ctypedef void (*BlockKernel)(
 # kinds, and a last output called "status" reaches Python as int8. `chunk` is the number of rows
 # that a thread takes at a time.
 cdef object define_kernel(BlockKernel block, str name, str inputs, str outputs, Py_ssize_t chunk=*)
+cdef BlockKernel block_of(object kernel) except NULL

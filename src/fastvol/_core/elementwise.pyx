@@ -2,14 +2,13 @@
 
 cimport cython
 cimport numpy as cnp
-from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.ref cimport PyObject
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
 from fastvol._core.kinds cimport (
     BYTES_KIND, FLOAT64_KIND, INT8_KIND, INT64_KIND, NO_KIND, UNICODE_KIND, KindFormat, are_signs,
-    decode_bytes, decode_whole_numbers, decode_words, sign_of_word,
+    decode_bytes, decode_whole_numbers, decode_words, read_scalar, sign_of_text,
 )
 from fastvol._core.lanes cimport Output, Pass
 
@@ -149,28 +148,6 @@ cdef bint describe_kinds(Plan* plan, cnp.ndarray kinds) noexcept:
     elif code == cnp.NPY_INT8:
         plan.kind_format = INT8_KIND
     return plan.kind_format != FLOAT64_KIND or code == cnp.NPY_DOUBLE
-
-
-cdef int sign_of_text(str text) noexcept:
-    cdef uint32_t letters[4]
-    cdef Py_ssize_t k, width = len(text)
-    if width > 4:
-        return 0
-    for k in range(width):
-        letters[k] = <Py_UCS4>text[k]
-    return sign_of_word(&letters[0], width)
-
-
-cdef bint read_scalar(object value, bint is_kind, double* number) except -1:
-    if PyFloat_Check(value):
-        number[0] = PyFloat_AS_DOUBLE(value)
-    elif type(value) is int:
-        number[0] = value
-    elif is_kind and type(value) is str:
-        number[0] = sign_of_text(<str>value)
-    else:
-        return False
-    return True
 
 
 @cython.final
@@ -340,6 +317,10 @@ cdef object define_kernel(
     kernel.has_status = outputs.endswith("status")
     kernel.chunk = chunk
     return kernel
+
+
+cdef BlockKernel block_of(object kernel) except NULL:
+    return (<Kernel?>kernel).block
 
 
 def find_kernel(str name):

@@ -1,5 +1,6 @@
 # Option kinds, as numbers or fixed-width text, decoded to +1 and −1 without branches.
 
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from libc.math cimport fabs
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
 
@@ -80,3 +81,25 @@ cdef inline bint are_signs(const double* signs, Py_ssize_t count) noexcept nogil
     for i in range(count):
         wrong += fabs(signs[i]) != 1
     return wrong == 0
+
+
+cdef inline int sign_of_text(str text) noexcept:
+    cdef uint32_t letters[4]
+    cdef Py_ssize_t k, width = len(text)
+    if width > 4:
+        return 0
+    for k in range(width):
+        letters[k] = <Py_UCS4>text[k]
+    return sign_of_word(&letters[0], width)
+
+
+cdef inline bint read_scalar(object value, bint is_kind, double* number) except -1:
+    if PyFloat_Check(value):
+        number[0] = PyFloat_AS_DOUBLE(value)
+    elif type(value) is int:
+        number[0] = value
+    elif is_kind and type(value) is str:
+        number[0] = sign_of_text(<str>value)
+    else:
+        return False
+    return True

@@ -9,6 +9,7 @@ from fastvol._core.black import GREEKS, PRICE
 from fastvol._core.black_implied import IMPLIED_VOL
 from fastvol._core.normal import NORM_CDF
 from fastvol.pricing._results import Greeks, compute_greeks, compute_vol_and_status
+from fastvol.pricing._scalars import quick_on_scalars
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -25,6 +26,7 @@ def norm_cdf(x: Any, *, out: Any = None, workers: int | None = None) -> Any:
     return evaluate(NORM_CDF, (x,), 1, out, workers)[0]
 
 
+@quick_on_scalars(PRICE)
 def price(
     kind: Any,
     spot: Any,
@@ -88,6 +90,7 @@ def greeks(
     return compute_greeks(GREEKS, (kind, spot, strike, t, vol, rate, div), which, workers)
 
 
+@quick_on_scalars(IMPLIED_VOL)
 def implied_vol(
     kind: Any,
     spot: Any,
