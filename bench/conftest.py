@@ -1,5 +1,7 @@
 """The `race` fixture: fastvol against its peers, in one process and on one thread."""
 
+import itertools
+import math
 import os
 import time
 
@@ -16,18 +18,34 @@ import fastvol  # noqa: E402
 from bench.tables import race_lines  # noqa: E402
 from tests.conftest import data_dir  # noqa: E402, F401
 
-SECONDS_EACH = 0.7
+SECONDS_A_TURN = 0.25
+TURNS = 3
 RACES = []
 
 
 def best_time(function):
-    """Seconds for the fastest call; a slow function is called twice, a very slow one once."""
+    """Seconds for the fastest call of one turn."""
     times = []
-    while sum(times) < SECONDS_EACH or (len(times) < 2 and times[0] < 5):
+    while sum(times) < SECONDS_A_TURN:
         start = time.perf_counter()
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def take_turns(benchmark, ours, peers):
+    """The best time of each. They alternate, so that a drifting machine favours nobody."""
+    rounds_a_turn = math.ceil(min(SECONDS_A_TURN / best_time(ours), 300))
+    rounds, seconds = itertools.count(), {}
+
+    def time_peers():
+        if next(rounds) % rounds_a_turn == 0:
+            for name, function in peers.items():
+                if seconds.get(name, 0) < 3:  # a very slow peer is timed once
+                    seconds[name] = min(seconds.get(name, math.inf), best_time(function))
+
+    result = benchmark.pedantic(ours, setup=time_peers, rounds=TURNS * rounds_a_turn)
+    return result, seconds
 
 
 @pytest.fixture
@@ -36,17 +54,30 @@ def race(benchmark):
 
     A peer is a function, or (function, rows) if it does fewer rows than `rows`. `others` are timed
     and listed too, but the target is not about them. `errors` maps "fastvol" and peers' names to
-    their largest error. `unit` names what `rows` counts. A missed target is reported, not raised.
+    their largest error. `unit` names what `rows` counts. `allowance` is a target of another kind:
+    the seconds a row by which ours may be slower. A missed target is reported, not raised.
     """
 
-    def run(title, *, ours, peers, target=None, rows=1, others=None, errors=None, unit="row"):
-        seconds = {}
-        for name, peer in {**peers, **(others or {})}.items():
-            function, peer_rows = peer if isinstance(peer, tuple) else (peer, rows)
-            seconds[name] = best_time(function) / peer_rows
-        result = benchmark(ours)
+    def run(
+        title,
+        *,
+        ours,
+        peers,
+        target=None,
+        rows=1,
+        others=None,
+        errors=None,
+        unit="row",
+        allowance=None,
+    ):
+        sized = {
+            name: peer if isinstance(peer, tuple) else (peer, rows)
+            for name, peer in (peers | (others or {})).items()
+        }
+        result, totals = take_turns(benchmark, ours, {name: sized[name][0] for name in sized})
         if benchmark.stats is None:  # --benchmark-disable
             return result
+        seconds = {name: totals[name] / sized[name][1] for name in sized}
         rival = min(peers, key=seconds.get)
         benchmark.extra_info.update(
             title=title,
@@ -55,6 +86,7 @@ def race(benchmark):
             errors={name: float(error) for name, error in (errors or {}).items()},
             rival=rival,
             target=target,
+            allowance=allowance,
         )
         RACES.append(benchmark.extra_info)
         return result

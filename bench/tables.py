@@ -51,6 +51,11 @@ def _timing(race, name, unit=""):
 
 
 def _verdict(race):
-    if race["target"] is None:
+    if race["allowance"] is not None:
+        extra = race["seconds"]["fastvol"] - race["seconds"][race["rival"]]
+        goal, met = f"+{duration(race['allowance'])}", extra <= race["allowance"]
+    elif race["target"] is not None:
+        goal, met = f"{race['target']:.3g}×", speed_up(race) >= race["target"]
+    else:
         return ""
-    return f"{race['target']:.3g}×" + ("" if speed_up(race) >= race["target"] else " **missed**")
+    return goal if met else f"{goal} **missed**"
