@@ -1,0 +1,4 @@
+from fastvol._core.elementwise import Kernel
+
+PRICE: Kernel
+GREEKS: Kernel
