@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import polars as pl
 
 from fastvol.chains._frames import Table, is_pandas, like
 from fastvol.chains._markets import parse_zone
+from fastvol.chains._notes import note
 from fastvol.chains._schema import OPTIONAL_SCHEMA, SCHEMA
 from fastvol.io._chain_columns import KINDS, ROLES, chain_layout
 from fastvol.io._chain_file import to_chain
 from fastvol.io._chain_terms import Given
 from fastvol.io._dates import parse_option
 from fastvol.io._header import check_roles
+from fastvol.io._load import load_parts
 from fastvol.io._options import TextOptions, option
 from fastvol.io._source import list_sources
-from fastvol.io._table import load
 
 
 def read_chain(
@@ -66,35 +68,84 @@ def read_chain(
     >>> chain.select("underlying", "expiry", "strike", "kind", "bid").row(0)
     ('SPX', datetime.date(2024, 6, 21), 5000.0, 'call', 251.5)
     """
-    check_roles(columns, ROLES)
-    options = TextOptions(date_order, decimal, encoding, sheet)
-    if kind is not None and str(kind).lower() not in KINDS:
-        raise ValueError(f"{option('kind')} must be 'call' or 'put', got {kind!r}")
-    given = Given(
-        spot=_positive(spot, "spot"),
-        quote_time=None
-        if quote_time is None
-        else parse_option(quote_time, "quote_time", date_order),
-        expiry=None if expiry is None else parse_option(expiry, "expiry", date_order),
-        kind=None if kind is None else KINDS[str(kind).lower()],
-        underlying=None if underlying is None else str(underlying),
-        style=style,
-        settlement=settlement,
-        timezone=None if timezone is None else parse_zone(timezone),
-        strike_scale=_positive(strike_scale, "strike_scale"),
-    )
-    layout = chain_layout(columns or {})
     sources = list_sources(source)
-    chain = join_chains([to_chain(load(one, layout, options), given) for one in sources])
+    parts = list(
+        chain_parts(
+            sources,
+            columns=columns,
+            spot=spot,
+            quote_time=quote_time,
+            expiry=expiry,
+            kind=kind,
+            underlying=underlying,
+            style=style,
+            settlement=settlement,
+            timezone=timezone,
+            strike_scale=strike_scale,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+        )
+    )
+    chain = join_chains(parts)
+    if len(parts) > 1 and (quote_time is not None or expiry is not None):
+        _report_repeats(chain)
     result = like(chain, sources[0])
     if is_pandas(source) and len(source) == len(result) and source.index.names == [None]:
         result.index = source.index
     return result
 
 
-def _positive(value: Any, name: str) -> float | None:
-    if value is None:
-        return None
+def chain_parts(source: Any, rows: int | None = None, **options: Any) -> Iterator[pl.DataFrame]:
+    """The chain of `read_chain(source, **options)` a file at a time, or about `rows` lines.
+
+    Memory is bounded by the size of a part, except for workbooks, Arrow files and Parquet that is
+    wrapped or piped. What the first part of a file shows of its spelling holds for the others.
+    """
+    columns = options.pop("columns", None)
+    check_roles(columns, ROLES)
+    text = TextOptions(**{f.name: options.pop(f.name, None) for f in fields(TextOptions)})
+    given = _checked(Given(**options, roles=tuple(columns or ())), text.date_order)
+    layout = chain_layout(columns or {})
+    for single in list_sources(source):
+        settled, spelling = given, text
+        for table in load_parts(single, layout, text, rows):
+            table.options = spelling
+            chain, scale = to_chain(table, settled)
+            settled, spelling = replace(given, strike_scale=scale), table.options
+            yield chain
+
+
+def _checked(given: Given, order: str | None) -> Given:
+    def parsed(name: str, parse: Callable[[Any], Any]) -> Any:
+        return None if (value := getattr(given, name)) is None else parse(value)
+
+    if given.kind is not None and str(given.kind).lower() not in KINDS:
+        raise ValueError(f"{option('kind')} must be 'call' or 'put', got {given.kind!r}")
+    return replace(
+        given,
+        spot=parsed("spot", lambda value: _positive(value, "spot")),
+        quote_time=parsed("quote_time", lambda value: parse_option(value, "quote_time", order)),
+        expiry=parsed("expiry", lambda value: parse_option(value, "expiry", order)),
+        kind=parsed("kind", lambda value: KINDS[str(value).lower()]),
+        underlying=parsed("underlying", str),
+        timezone=parsed("timezone", parse_zone),
+        strike_scale=parsed("strike_scale", lambda value: _positive(value, "strike_scale")),
+    )
+
+
+def _report_repeats(chain: pl.DataFrame) -> None:
+    contracts = chain.select("quote_time", "underlying", "root", "expiry", "strike", "kind")
+    if repeats := chain.height - contracts.n_unique():
+        note(
+            f"{repeats:,} quotes repeat a contract and time of another file or sheet. "
+            f"{option('quote_time')} and {option('expiry')} apply to all of them, so read those "
+            "of different dates apart."
+        )
+
+
+def _positive(value: Any, name: str) -> float:
     try:
         if 0 < float(value) < math.inf:
             return float(value)

@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-import polars as pl
-
 from fastvol.chains._notes import note, some
-from fastvol.io import _symbols
 from fastvol.io._chain_names import SIDED, meaning, side_of
+from fastvol.io._chain_titles import is_caption
 from fastvol.io._header import Header, Layout, is_number_like, simplify
 from fastvol.io._options import column_option
 from fastvol.io._stamps import read_clock, read_stamp
+from fastvol.io._symbols import contract_of
 from fastvol.io._table import MISSING
 
 SIDES = ("call", "put")
-_PRICES = ("bid", "ask", "last", "settle")
+PRICES = ("bid", "ask", "last", "settle")
+TERM_LENGTHS = ("days", "years", "term")  # times to expiry; a term's unit is told by its size
 ROLES = (
-    *("quote_time", "time", "underlying", "root", "symbol", "expiry", "days", "strike", "kind"),
-    *("bid", "ask", "last", "spot", "style", "settlement"),
+    *("quote_time", "time", "underlying", "root", "symbol", "expiry", "days", "years", "strike"),
+    *("kind", "bid", "ask", "last", "spot", "style", "settlement"),
     *(f"{side}_{role}" for side in SIDES for role in ("bid", "ask", "last", "symbol")),
 )
 NUMBERS = (
-    *("strike", "spot", "spot_bid", "spot_ask", "days", *_PRICES),
-    *(f"{side}_{role}" for side in SIDES for role in _PRICES),
+    *("strike", "spot", "spot_bid", "spot_ask", *TERM_LENGTHS, *PRICES),
+    *(f"{side}_{role}" for side in SIDES for role in PRICES),
 )
-KINDS = {
-    **dict.fromkeys(("c", "call", "calls", "ce", "ca", "1", "+1", "true", "calloption"), "call"),
-    **dict.fromkeys(("p", "put", "puts", "pe", "pa", "-1", "false", "putoption"), "put"),
-}
+_CALLS = "c call calls ce ca 1 +1 calloption kaufoption 买权 買權 认购 認購 看涨"
+_PUTS = "p put puts pe pa -1 putoption verkaufsoption 卖权 賣權 认沽 認沽 看跌"
+KINDS = dict.fromkeys(_CALLS.split(), "call") | dict.fromkeys(_PUTS.split(), "put")
+_VAGUE_KINDS = ("type", "side", "flag", "class", "contracttype", "instrumenttype", "typ", "tipo")
 _DETAILS = ("symbol", "root", "underlying")
 
 
@@ -46,6 +47,8 @@ def chain_layout(columns: Mapping[str, str | int]) -> Layout:
         knows=lambda name: meaning(name) is not None or simplify(name) in given,
         choose=partial(_choose, columns=columns),
         numbers=NUMBERS,
+        is_caption=is_caption,
+        joins_sheets=True,
     )
 
 
@@ -61,16 +64,16 @@ def _choose(header: Header, columns: Mapping[str, str | int]) -> dict[str, int]:
     for candidates in found.values():
         candidates.sort()
     sided = {role: found.pop(role) for role in SIDED if role in found}
-    roles = {role: _only_best(header, role, found[role]) for role in found if role not in given}
-    roles |= given
-    if _is_side_by_side(header, sided, roles):
-        roles = _by_side(header, sided) | roles
-        roles.pop("kind", None)
+    side_by_side = _is_side_by_side(header, sided, found.get("kind", []), given)
+    if side_by_side:
+        found.pop("kind", None)
     else:
-        roles |= {r: _only_best(header, r, sided[r]) for r in sided if r not in given}
+        found |= sided
+    roles = {role: _only_best(header, role, found[role]) for role in found if role not in given}
+    roles |= (_by_side(header, sided) if side_by_side else {}) | given
     if not roles.keys() & {"symbol", "call_symbol", "put_symbol"}:
         roles |= _unnamed_symbols(header, roles)
-    return _without_spares(header, roles, given)
+    return _without_spares(header, _with_disguised_spot(header, roles, given), given)
 
 
 def _role_by_contents(role: str, header: Header, at: int) -> str | None:
@@ -80,31 +83,38 @@ def _role_by_contents(role: str, header: Header, at: int) -> str | None:
     if not values:
         return role if role != "symbol" or name in ("calls", "puts") else None
     numeric = 2 * sum(map(is_number_like, values)) > len(values)
+    are_kinds = any(value.lower() in KINDS for value in values)
     if role in _DETAILS:
-        if _are_symbols(values):
+        if any(map(contract_of, values)):
             return "symbol"
         if numeric and name in ("calls", "call", "puts", "put"):
             return "last"
-        if numeric and name in ("underlying", "stock"):
-            return "spot" if any("." in value or "," in value for value in values) else role
         if role == "symbol":
-            return (
-                "kind" if all(value.lower() in KINDS for value in values) and not numeric else None
-            )
-    if role == "kind" and name in ("type", "side", "flag", "class", "contracttype", "typ", "tipo"):
-        return role if any(value.lower() in KINDS for value in values) else None
+            return "kind" if are_kinds and not numeric else None
+        return None if _are_contract_codes(values) and not numeric else role
+    if role == "kind" and name in _VAGUE_KINDS:
+        return role if are_kinds else None
     if role == "style" and not any(value[0] in "aAeE" for value in values):
         return None
-    if role == "settlement" and numeric and name == "settlement":
-        return "settle"
     if role == "settlement" and name == "settlement":
-        return role if any(":" in value or value in ("AM", "PM") for value in values) else None
+        timed = any(":" in value or value in ("AM", "PM") for value in values)
+        return "settle" if numeric else role if timed else None
+    if role in TERM_LENGTHS and not numeric:
+        return None
+    return _time_role(role, name, values)
+
+
+def _time_role(role: str, name: str, values: list[str]) -> str | None:
+    if role == "expiry" and all(re.fullmatch(r"\d{1,4}([.,]\d+)?", value) for value in values):
+        return "term"
+    if role == "expiry" and any(re.fullmatch(r"[A-Z][a-z]{2} \d\d?", value) for value in values):
+        return None  # no year, or no day
     if role == "quote_time" and all(":" in value and read_clock(value) for value in values):
         return "time"
     if role == "time" and name == "time" and any(map(_has_date_and_time, values)):
         return "quote_time"
-    if role == "time" and name == "time" and not any(map(read_clock, values)):
-        return None  # the day of the last trade
+    if role == "time" and name == "time" and not all(map(read_clock, values)):
+        return None  # of the last trade: its day, or its time if that is today
     return role
 
 
@@ -112,10 +122,41 @@ def _has_date_and_time(text: str) -> bool:
     return (":" in text or (text.isdecimal() and len(text) >= 10)) and bool(read_stamp(text))
 
 
-def _are_symbols(values: list[str]) -> bool:
-    if not any(len(value) > 9 and not value.isalpha() for value in values):
-        return False
-    return _symbols.decode(pl.Series(values))["root"].is_not_null().any()
+def _are_contract_codes(values: list[str]) -> bool:
+    """Codes such as SPB.LT or PETRA123 differ on each row, where an underlying would repeat."""
+    stems = [re.split(r"[\d. ]", value)[0] for value in values if re.search(r"[\d. ]", value)]
+    return len(values) > 3 and len(set(values)) == len(stems) > 2 * len(set(stems))
+
+
+def _with_disguised_spot(
+    header: Header, roles: dict[str, int], given: dict[str, int]
+) -> dict[str, int]:
+    """A "close" or an "underlying" that is the same on each row, and near the strikes, is spot."""
+    if "spot" in roles or "strike" not in roles:
+        return roles
+    strikes = _floats(header.values(roles["strike"]))
+    for role in ("underlying", "last"):
+        if role not in roles or role in given or (role == "last" and "ask" not in roles):
+            continue
+        values = _floats(header.values(roles[role]))
+        if role == "underlying":
+            named = simplify(header.names[roles[role]]) in ("underlying", "stock")
+            near = any(
+                value % 1 or 0.2 * strike < value < 5 * strike
+                for value, strike in zip(values, strikes, strict=False)
+            )
+            disguised = named and near
+        else:
+            asks = set(_floats(header.values(roles["ask"])))
+            disguised = len(set(values)) == 1 and len(asks) > 3 and 1.01 * values[0] > max(asks)
+        if disguised:
+            return {"spot" if other == role else other: at for other, at in roles.items()}
+    return roles
+
+
+def _floats(texts: list[str]) -> list[float]:
+    plain = (text.lstrip("$").replace(",", "") for text in texts)
+    return [float(text) for text in plain if re.fullmatch(r"[0-9]+\.?[0-9]*", text)]
 
 
 def _unnamed_symbols(header: Header, roles: dict[str, int]) -> dict[str, int]:
@@ -123,13 +164,13 @@ def _unnamed_symbols(header: Header, roles: dict[str, int]) -> dict[str, int]:
     if {"strike", "expiry"} <= roles.keys():
         return {}
     free = (at for at in range(min(len(header.names), 64)) if at not in roles.values())
-    return next(({"symbol": at} for at in free if _are_symbols(header.values(at))), {})
+    return next(({"symbol": at} for at in free if any(map(contract_of, header.values(at)))), {})
 
 
 def _only_best(header: Header, role: str, candidates: list[_Column]) -> int:
     """The best named candidate that has values. A tie must be between copies of one column."""
     filled = [column for column in candidates if header.values(column.at)]
-    best, *others = candidates if role in _PRICES or not filled else filled
+    best, *others = candidates if role in PRICES or not filled else filled
     rivals = [c.at for c in others if c.rank == best.rank]
     if role in ROLES and any(header.values(at) != header.values(best.at) for at in rivals):
         raise ValueError(
@@ -140,16 +181,18 @@ def _only_best(header: Header, role: str, candidates: list[_Column]) -> int:
 
 
 def _is_side_by_side(
-    header: Header, sided: dict[str, list[_Column]], roles: dict[str, int]
+    header: Header, sided: dict[str, list[_Column]], kinds: list[_Column], given: dict[str, int]
 ) -> bool:
-    if any(role.startswith(SIDES) for role in roles):
+    if any(role.startswith(SIDES) for role in given):
         return True
-    if roles.keys() & set(_PRICES):
+    if given.keys() & {*PRICES, "kind"}:
         return False
-    prices = [sided[role] for role in _PRICES if role in sided]
-    if "kind" in roles and len({v.lower() for v in header.values(roles["kind"])}) > 1:
-        return False
+    prices = [sided[role] for role in PRICES if role in sided]
     named = any(column.side for candidates in prices for column in candidates)
+    if named and len(kinds) == 1 and any(not c.side for candidates in prices for c in candidates):
+        return False
+    if kinds and len({value.lower() for value in header.values(kinds[0].at)}) > 1:
+        return False
     return named or any(len(c) > 1 and c[0].rank == c[1].rank for c in prices)
 
 
@@ -165,7 +208,7 @@ def _by_side(header: Header, sided: dict[str, list[_Column]]) -> dict[str, int]:
             elif len(twins) == 2:
                 roles.setdefault(f"{first}_{role}", twins[0])
                 roles.setdefault(f"{second}_{role}", twins[1])
-            elif len(twins) > 2 and role in _PRICES and column == candidates[0]:
+            elif len(twins) > 2 and role in PRICES and column == candidates[0]:
                 raise ValueError(
                     f"{header.source} has {len(twins)} columns named {header.label(column.at)}; "
                     f"number those you want as in {column_option(f'call_{role}')}"
@@ -178,9 +221,9 @@ def _order_of_sides(header: Header, sided: dict[str, list[_Column]]) -> tuple[st
     clues = [[side for cell in cells if (side := side_of(cell))] for cells in rows]
     named = sorted((c.at, c.side) for columns in sided.values() for c in columns if c.side)
     clues.append([side for _, side in named])
-    symbols = [header.values(at)[:1] for at in sorted(c.at for c in sided.get("symbol", ()))]
-    if len(symbols) == 2 and all(symbols):
-        clues.append(_symbols.decode(pl.Series([s[0] for s in symbols]))["kind"].to_list())
+    for cells in (row.cells for row in header.sample[:1]):
+        clues.append([contract.kind for contract in map(contract_of, cells) if contract])
+        clues.append([side for cell in cells if (side := side_of(cell))])
     first = next((sides[0] for sides in clues if set(sides) == set(SIDES)), "call")
     return ("call", "put") if first == "call" else ("put", "call")
 
@@ -190,15 +233,15 @@ def _without_spares(header: Header, roles: dict[str, int], given: dict[str, int]
     spare = set()
     if "spot" in roles or not {"spot_bid", "spot_ask"} <= roles.keys():
         spare |= {"spot_bid", "spot_ask"}
-    if "expiry" in roles and "days" not in given:
-        spare.add("days")
-    if "days" in given and "expiry" not in given:
-        spare.add("expiry")
+    dated = "expiry" in roles or any(role.endswith("symbol") for role in roles)
+    ways = [role for known in (given, roles) for role in ("expiry", *TERM_LENGTHS) if role in known]
+    best = ways[:1] if given.keys() & set(ways) or not dated else ["expiry"]
+    spare |= set(ways) - set(best)
     for prefix in ("", "call_", "put_"):
         quoted = {f"{prefix}bid", f"{prefix}ask"} <= roles.keys()
         if f"{prefix}last" in given or (quoted and f"{prefix}last" in roles):
             spare.add(f"{prefix}settle")
-    if not any(role.endswith(_PRICES) and "spot" not in role for role in roles):
+    if not any(role.endswith(PRICES) and "spot" not in role for role in roles):
         raise header.lacks("bid" if "strike" in roles or "symbol" in roles else "strike")
     roles = {role: at for role, at in roles.items() if role not in spare}
     return _one_snapshot(header, roles)

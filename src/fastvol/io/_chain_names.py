@@ -8,53 +8,68 @@ from typing import NamedTuple
 
 from fastvol.io._header import simplify, synonyms
 
+# These tell when a quote last changed, and not when the chain was saved.
+_UPDATES = """quote_time_in_long bid_date last_updated updated_at updated update_time
+    creation_timestamp"""
+UPDATE_STAMPS = {simplify(name) for name in (*_UPDATES.split(), "last_quote.last_updated")}
+
 # Best first. Case, accents, spaces, brackets and punctuation are ignored.
 _NAMES = synonyms(
     {
-        "quote_time": """quote_time quote_datetime quote_timestamp quote_readtime quote_date
-            snapshot_time snap_shot_est_time snapshot snapshot_date as_of as_of_date data_date
-            trade_date trading_date trad_dt t_date business_date pricing_date valuation_date
-            observation_date file_date date_time date timestamp ts_recv ts_event quote_unixtime
-            sip_timestamp window_start creation_timestamp download_time fetch_time created
-            updated datum handelstag fecha data 日期 交易日期""",
-        "time": "time time_of_day ms_of_day uhrzeit",
+        "quote_time": f"""quote_time quote_datetime quote_timestamp quote_readtime quote_date
+            snapshot_time snap_shot_est_time snapshot_datetime snapshot snapshot_date as_of
+            as_of_date data_date eod_date download_time download_date fetch_time fetched_at
+            fetch_date scrape_date scraped_at collected_at pricing_date valuation_date
+            observation_date business_date file_date date_time date timestamp {_UPDATES} trade_date
+            trading_date trading_day trad_dt t_date ts_recv ts_event quote_unixtime sip_timestamp
+            window_start created today current_date ref_date datum handelstag fecha data 日期
+            交易日期""",
+        "time": "time time_of_day ms_of_day time_bar_start uhrzeit",
         "underlying": """underlying underlying_symbol underlying_ticker underlying_asset und_symbol
-            stock_symbol base_symbol act_symbol ticker tckr_symb symbol stock product_id product
-            base_currency basiswert sous_jacent subyacente secid""",
-        "root": "root root_symbol option_root trading_class option_class",
+            stock_symbol base_symbol act_symbol chain_symbol ticker tckr_symb symbol stock
+            product_id product base_currency basiswert sous_jacent subyacente 契約 secid""",
+        "root": "root root_symbol option_root trading_class option_class class_symbol",
         "symbol": """option_symbol contract_symbol occ_symbol osi_symbol opra_symbol option_ticker
             contract_name contract_id local_symbol raw_symbol instrument_name options_ticker option
-            contract occ osi opra option_code code instrument description name""",
+            contract occ osi opra option_code code instrument security description name""",
         "expiry": """expiry expiration expiry_date expiration_date expire_date exp_date exdate
-            expir_date expiry_dt xpry_dt option_expiration exp expires expiration_time expiry_time
-            expiration_timestamp maturity maturity_date last_trade_date_or_contract_month
-            expire_unix verfall verfallstag verfallsdatum fälligkeit échéance vencimiento
-            vencimento scadenza 到期日""",
-        "days": "dte days_to_expiry days_to_expiration days_to_maturity",
+            expir_date expiry_dt xpry_dt option_expiration option_expiry opt_expire_dt exp expires
+            expire expiration_time expiry_time expiration_timestamp maturity maturity_date
+            last_trade_date_or_contract_month expire_unix exercise_date verfall verfallstag
+            verfallsdatum fälligkeit échéance date_d'échéance vencimiento fecha_de_vencimiento
+            vencimento data_de_vencimento scadenza 到期日""",
+        "days": "dte days_to_expiry days_to_expiration days_to_maturity days_to_exp days",
+        "years": "yte years_to_expiry years_to_expiration years_to_maturity t_years ttm_years",
+        "term": "t ttm tte tau time_to_expiry time_to_expiration time_to_maturity",
         "strike": """strike strike_price strikes strike_pr strk_pric exercise_price strike_px
-            option_strike basispreis ausübungspreis prix_d'exercice precio_de_ejercicio
-            preço_de_exercício 行权价 履約價 権利行使価格 k""",
+            option_strike opt_strike_px strike_prc basispreis ausübungspreis prix_d'exercice
+            precio_de_ejercicio preço_de_exercício 行权价 行权价格 执行价 履約價 行使價 権利行使価格
+            행사가 k""",
         "kind": """kind option_type cp_flag call_put put_call call_or_put put_or_call cp pc right
-            option_right opt_type option_typ optn_tp contract_type put_call_indicator is_call
-            option_kind type side instrument_class flag class typ tipo""",
+            option_right opt_type option_typ optn_tp opt_put_call contract_type put_call_indicator
+            put_call_ind call_put_flag is_call is_put option_kind option_side 買賣權 期权类型 type
+            side instrument_type instrument_class flag class typ tipo""",
         "bid": """bid bid_price best_bid best_bid_price bid_px bid_px_00 px_bid bid_eod close_bid
-            closing_bid bid_close nbbo_bid bid_1545 bid_1 geld geldkurs achat compra 买价""",
-        "ask": """ask ask_price best_ask best_offer best_ask_price offer offer_price ask_px ask_px_00
-            px_ask ask_eod close_ask closing_ask ask_close nbbo_ask ask_1545 ask_1 brief briefkurs
-            vente venta venda 卖价""",
+            close_bid_price closing_bid bid_close nbbo_bid last_bid option_bid bid_1545 bid_1
+            bid_price_1 geld geldkurs achat compra denaro 买价 最後最佳買價""",
+        "ask": """ask ask_price best_ask best_offer best_ask_price offer offer_price ask_px
+            ask_px_00 px_ask ask_eod close_ask close_ask_price closing_ask ask_close nbbo_ask
+            last_ask option_ask ask_1545 ask_1 ask_price_1 brief briefkurs vente venta venda lettera
+            卖价 最後最佳賣價""",
         "last": """last last_price last_sale ltp last_trade_price last_traded_price px_last latest
-            close close_price closing_price cls_pric last_pric option_price price premium letzter
-            dernier último""",
-        "settle": """settle settlement_price settle_price settle_pr sttlm_pric daily_settlement_price
-            daily_settlem_price sett_price px_settle prior_settle abrechnungspreis 结算价 mark
-            mark_price mid mid_price midpoint""",
+            close close_price closing_price cls_pric last_pric option_price market_price price
+            premium letzter dernier último 收盘价 收盤價 最新价""",
+        "settle": """settle settlement_price settle_price settle_pr sttlm_pric sett_price px_settle
+            daily_settlement_price daily_settlem_price abrechnungspreis 结算价 結算價 mark
+            mark_price mid mid_price midpoint mean_price prior_settle""",
         "spot": """spot spot_price spot_px underlying_price underlying_last underlying_close
-            underlying_last_price active_underlying_price active_underlying_price_1545
-            underlying_value underlying_mid underlying_spot undrlyg_pric und_price und_px stk_px
-            stock_price stock_price_close unadjusted_stock_price adjusted_stock_close_price
-            index_price index_level s s0""",
-        "spot_bid": "underlying_bid underlying_bid_eod underlying_bid_1545",
-        "spot_ask": "underlying_ask underlying_ask_eod underlying_ask_1545",
+            underlying_last_price underlying_close_price active_underlying_price
+            active_underlying_price_1545 underlying_value underlying_mid underlying_spot
+            underlying_px undrlyg_pric und_price und_px stk_px stock_price stock_price_close
+            stock_close base_last_price unadjusted_stock_price stock_price_for_iv
+            adjusted_stock_close_price index_price index_level current_price s s0""",
+        "spot_bid": "underlying_bid underlying_bid_eod underlying_bid_1545 under_close_bid_price",
+        "spot_ask": "underlying_ask underlying_ask_eod underlying_ask_1545 under_close_ask_price",
         "style": "style exercise_style exercise_type option_style exercise",
         "settlement": "settlement am_settlement",
         "problem": "problem",
@@ -64,6 +79,7 @@ _NAMES = synonyms(
 # Of these a side-by-side file has one for calls and one for puts.
 SIDED = ("bid", "ask", "last", "settle", "symbol")
 _SIDE_WORDS = {"call": ("calls", "call", "ce", "c"), "put": ("puts", "put", "pe", "p")}
+_PARENTS = ("details", "lastquote", "latestquote", "quote", "contract")
 _REPEAT_MARK = re.compile(r"(\.\d|_duplicated_\d|\.\.\.\d+)$")  # added by pandas, Polars and R
 _UNIT = re.compile(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$")
 
@@ -91,7 +107,8 @@ def meaning(name: str) -> Meaning | None:
     # Of a nested name such as "last_quote.bid", try the whole and then the end.
     parent, _, leaf = name.rpartition(".")
     forms = [name, _UNIT.sub("", name)]
-    forms += [leaf] if simplify(parent) in ("details", "lastquote", "latestquote", "quote") else []
+    forms += [leaf] if simplify(parent) in _PARENTS else []
+    forms += [f"last {leaf}"] if simplify(parent) == "lasttrade" else []
     forms += [f"underlying {leaf}"] if simplify(parent) == "underlyingasset" else []
     return next(filter(None, map(_simple_meaning, map(simplify, forms))), None)
 

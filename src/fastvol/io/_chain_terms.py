@@ -1,33 +1,37 @@
-"""The columns of one source that calls and puts on the same row share."""
+"""The columns that the quotes of one expiry share. Each combination is worked out once."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import polars as pl
 
-from fastvol.chains._markets import NEW_YORK, bare_symbol, market_of, parse_settlement
+from fastvol.chains._markets import bare_symbol, market_of, parse_settlement
 from fastvol.chains._notes import note
-from fastvol.chains._schema import STYLES
-from fastvol.io import _symbols
+from fastvol.chains._schema import STYLES, normalize_terms
+from fastvol.io._chain_times import expiries_after, latest_update, read_times, refuse_to_merge
 from fastvol.io._chain_titles import Titles
-from fastvol.io._dates import Stamps, with_clock
+from fastvol.io._distinct import distinct, group_rows, per_distinct
 from fastvol.io._header import simplify
-from fastvol.io._sessions import last_quote_time
-from fastvol.io._stamps import read_stamp
-from fastvol.io._table import RawTable, distinct, is_missing, per_distinct
+from fastvol.io._symbols import contract_of
+from fastvol.io._table import RawTable, is_missing
 
+_Columns = dict[str, pl.Series]
+_ROLES = ("quote_time", "time", "expiry", "underlying", "root", "style", "settlement")
 _MORNING, _AFTERNOON = "09:30", "16:00"
-_SETTLEMENTS = {"1": _MORNING, "am": _MORNING, "0": _AFTERNOON, "pm": _AFTERNOON}
-_SETTLEMENTS |= {"true": _MORNING, "false": _AFTERNOON}
-_MICROS_A_DAY = 86_400_000_000
+_SETTLEMENTS = dict.fromkeys(("1", "am", "true"), _MORNING)
+_SETTLEMENTS |= dict.fromkeys(("0", "pm", "false"), _AFTERNOON)
+_STYLES = STYLES | dict.fromkeys(("eu", "euro", "eur"), "european")
+_STYLES |= dict.fromkeys(("am", "amer", "us"), "american")
+_NSE_LAYOUTS = ({"ltp", "chnginoi"}, {"optiontyp", "expirydt"}, {"optntp", "xprydt"})
+_COINS = ("BTC", "ETH", "SOL", "XRP", "BNB", "DOGE")
 
 
 @dataclass(frozen=True)
 class Given:
-    """What the user says about the quotes, which overrides the file."""
+    """What the user says about the quotes."""
 
     spot: float | None = None
     quote_time: dt.datetime | None = None
@@ -38,52 +42,76 @@ class Given:
     settlement: str | dt.time | None = None
     timezone: str | None = None
     strike_scale: float | None = None
+    roles: Collection[str] = ()  # the columns that were named
 
 
-def constant(table: RawTable, stamp: dt.datetime) -> Stamps:
-    return Stamps.of([stamp], pl.zeros(table.height, pl.UInt32, eager=True))
+def read_terms(table: RawTable, given: Given, titles: Titles, derived: _Columns) -> _Columns:
+    """`derived` has the root and expiry that symbols give, and times to expiry as numbers."""
+    stated = {
+        "quote_time": given.quote_time or latest_update(table, given.roles),
+        "expiry": given.expiry,
+    }
+    refuse_to_merge(table, [role for role, stamp in stated.items() if stamp], derived)
+    own = [table[role] for role in _ROLES if role in table and not stated.get(role)]
+    firsts, codes = group_rows([titles.sections, *own, *derived.values()])
+    table, titles = table.condensed(firsts, codes), titles.condensed(firsts)
+    terms = {name: column[firsts] for name, column in derived.items()}
+    terms |= _words(table, given, titles)
+    settlement, style = _conventions(table, given)
+    stated_zone = None if settlement is None else parse_settlement(settlement)[1]
+    zone = given.timezone or stated_zone or market_of(_symbol(terms)).zone
+    terms |= read_times(table, stated, titles, terms.keys(), _symbol(terms), zone)
+
+    def normalized(columns: _Columns, settlement: str | dt.time | None) -> pl.DataFrame:
+        frame = pl.DataFrame(columns)
+        return normalize_terms(frame, timezone=given.timezone, settlement=settlement, style=style)
+
+    if "expiry" not in terms:
+        instants = normalized(terms | {"expiry": terms["quote_time"]}, settlement)["quote_time"]
+        terms |= {"quote_time": instants, "expiry": expiries_after(table, instants, terms)}
+    return {column.name: _spread(column, codes) for column in normalized(terms, settlement)}
+
+
+def _spread(column: pl.Series, codes: pl.Series) -> pl.Series:
+    return column.new_from_index(0, len(codes)) if column.n_unique() == 1 else column[codes]
+
+
+def _words(table: RawTable, given: Given, titles: Titles) -> _Columns:
+    columns = {}
+    if given.underlying is not None:
+        columns["underlying"] = pl.repeat(given.underlying, table.height, eager=True)
+    elif "underlying" in table:
+        columns["underlying"] = per_distinct(table.words("underlying"), _without_index_marks)
+    elif (titled := titles.column("underlying", pl.String)) is not None:
+        columns["underlying"] = titled
+    if "root" in table:
+        columns["root"] = table.words("root")
+    if "style" in table and given.style is None:
+        columns["style"] = translated(
+            table, "style", lambda word: _STYLES.get(word.lower()), "european or american"
+        )
+    if "settlement" in table:
+        columns["settlement"] = translated(table, "settlement", _settlement, "a time such as 16:00")
+    return columns
 
 
 def translated(
     table: RawTable, role: str, convert: Callable[[str], str | None], expected: str
 ) -> pl.Series:
     """A column of words in our spelling. Others are null, and recorded as malformed."""
-    column = table[role]
-    values, codes = distinct(column)
-    text = values.cast(pl.String).str.strip_chars()
-    text = text.str.strip_suffix(".0") if column.dtype.is_float() else text
+    values, codes = distinct(table[role])
+    text = values.cast(pl.String).str.strip_chars().str.strip_suffix(".0")
     words = pl.Series([convert(word) if word else None for word in text], dtype=pl.String)
     if (unknown := words.is_null() & ~is_missing(text)).any():
         table.reject(role, unknown.gather(codes), f"is not {expected}")
-    return words.gather(codes)
+    return table[role] if words.equals(values) and values.dtype == pl.String else words[codes]
 
 
-def styles(table: RawTable) -> pl.Series:
-    spellings = STYLES | {
-        "eu": "european",
-        "euro": "european",
-        "am": "american",
-        "amer": "american",
-    }
-    return translated(table, "style", lambda w: spellings.get(w.lower()), "european or american")
-
-
-def settlements(table: RawTable) -> pl.Series:
-    def convert(text: str) -> str | None:
-        try:
-            return _SETTLEMENTS.get(text.lower()) or (parse_settlement(text) and text)
-        except ValueError:
-            return None
-
-    return translated(table, "settlement", convert, "a time such as 16:00")
-
-
-def underlyings(table: RawTable, given: Given, titles: Titles) -> pl.Series | None:
-    if given.underlying is not None:
-        return pl.repeat(given.underlying, table.height, eager=True)
-    if "underlying" in table:
-        return per_distinct(table.words("underlying"), _without_index_marks)
-    return titles.column("underlying", pl.String)
+def _settlement(text: str) -> str | None:
+    try:
+        return _SETTLEMENTS.get(text.lower()) or (parse_settlement(text) and text)
+    except ValueError:
+        return None
 
 
 def _without_index_marks(names: pl.Series) -> pl.Series:
@@ -95,59 +123,32 @@ def _without_index_marks(names: pl.Series) -> pl.Series:
     return pl.Series(known, dtype=pl.String)
 
 
-def order_from_symbols(table: RawTable) -> str | None:
-    """The order of day and month under which the expiries are those in the symbols."""
-    role = next((r for r in ("symbol", "call_symbol", "put_symbol") if r in table), None)
-    if role is None or "expiry" not in table or table["expiry"].dtype != pl.String:
-        return None
-    if not {"dmy", "mdy"} & read_stamp(table["expiry"][0] or "").keys():
-        return None
-    rows = table["expiry"].arg_unique().head(200)
-    true = _symbols.decode(table[role].gather(rows))["expiry"]
-    agreeing = dict.fromkeys(("dmy", "mdy", "ymd"), 0)
-    for text, day in zip(table["expiry"].gather(rows), true, strict=True):
-        for order, stamp in read_stamp(text or "").items():
-            if order in agreeing and stamp.date() == day:
-                agreeing[order] += 1
-    best, second, _ = sorted(agreeing, key=agreeing.__getitem__, reverse=True)
-    return best if agreeing[best] > agreeing[second] else None
+def _symbol(columns: _Columns) -> str | None:
+    """A symbol that tells which market the file is from."""
+    names = (columns[role].drop_nulls() for role in ("underlying", "root") if role in columns)
+    return next((str(column[0]) for column in names if len(column)), None)
 
 
-def with_time_of_day(table: RawTable, dates: Stamps) -> Stamps:
-    """Quote dates, with the time that another column or the bid's name gives."""
-    names = {role: simplify(table.header.names[at]) for role, at in table.roles.items()}
-    if dates.are_dates and names.get("time") == "msofday":
-        micros = table["time"].cast(pl.String).str.strip_chars().cast(pl.Int64, strict=False) * 1000
-        valid = micros.is_between(0, _MICROS_A_DAY).fill_null(False)
-        table.reject("time", ~valid, "is not a time of day")
-        clock = dates.local().to_physical() + micros.set(~valid, None)
-        values, codes = distinct(clock.cast(dates.clock.dtype))
-        return Stamps(values, values.to_physical().clear(len(values)), codes)
-    if "time" in table:
-        return with_clock(table, dates, "time")
-    if dates.are_dates and names.get("bid") == "bid1545":
-        return Stamps(dates.clock + dt.timedelta(hours=15, minutes=45), dates.offset, dates.codes)
-    return dates
+def is_crypto(table: RawTable) -> bool:
+    """Whether the symbols are like BTC-24JUN22-30000-C. Funds named BTC or ETH have OCC's."""
+    symbols = table.header.values(table.roles["symbol"]) if "symbol" in table else []
+    return any("-" in text and text.startswith(_COINS) and contract_of(text) for text in symbols)
 
 
-def title_times(table: RawTable, titles: Titles, symbol: str | None, zone: str) -> Stamps | None:
-    """The stamps in the titles. One from when the US market was shut means the last close."""
-    stamps = titles.values("quote_time")
-    if None in stamps:
-        return None
-    closes = market_of(symbol).closes
-    for at, stamp in enumerate(stamps):
-        if zone != NEW_YORK or stamp.time() == dt.time():
-            note(f"{table.source}: the quote time, {stamp}, is from the title.", routine=True)
-        elif (moved := last_quote_time(stamp, closes)).timestamp() != _timestamp(stamp, moved):
-            stamps[at] = moved
-            note(
-                f"{table.source} is stamped {stamp:%A %Y-%m-%d %H:%M}, when the market was closed, "
-                f"so its quotes are taken to be those of the last close, {moved:%A %Y-%m-%d %H:%M} "
-                "New York; quote_time= (--quote-time) overrides this."
-            )
-    return Stamps.of(stamps, titles.sections)
-
-
-def _timestamp(stamp: dt.datetime, zoned: dt.datetime) -> float:
-    return stamp.replace(tzinfo=stamp.tzinfo or zoned.tzinfo).timestamp()
+def _conventions(table: RawTable, given: Given) -> tuple[str | dt.time | None, str | None]:
+    """The settlement and style that were given, else those of an exchange that the layout shows."""
+    names = set(map(simplify, table.header.names))
+    if given.settlement is not None or "settlement" in table:
+        return given.settlement, given.style
+    if any(layout <= names for layout in _NSE_LAYOUTS):
+        settlement, style, market = "15:30 Asia/Kolkata", None, "India's exchanges"
+    elif is_crypto(table):
+        settlement, style, market = "08:00 UTC", "european", "crypto exchanges"
+    else:
+        return None, given.style
+    note(
+        f"{table.source} has the layout of {market}, so options settle at {settlement}; "
+        "settlement= (--settlement) overrides this.",
+        routine=True,
+    )
+    return settlement, given.style or style

@@ -1,71 +1,96 @@
-"""What the title rows of a chain say about the quotes under them."""
+"""What the titles, captions and footers of a chain say about its quotes."""
 
 from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fastvol.chains._markets import bare_symbol
 from fastvol.io._chain_names import meaning, side_of
-from fastvol.io._header import Row, simplify
+from fastvol.io._header import Header, Row, simplify
+from fastvol.io._options import DATE_ORDERS, option, quoted
 from fastvol.io._stamps import CERTAIN, DATE_KEYS, read_stamp
 from fastvol.io._table import RawTable
 
-_TICKER_FIRST = re.compile(r"([\^$.]?[A-Z][A-Z0-9.]{0,7}) \(.+\)")
-_AS_OF = re.compile(r"(?i)(?:(?P<before>.*)\b(?:as o[fn]|on))\s+(?P<stamp>.*\d.*)")
+_TICKER = r"[\^$.]?[A-Z][A-Z0-9.&-]{0,11}"
+_TICKER_FIRST = re.compile(rf"({_TICKER}) \(.+\)")
+_AS_OF = re.compile(r"(?i)(?P<before>.*)\b(?:as o[fn]|on|stand)\b:?\s+(?P<stamp>.*\d.*)")
+_EXPIRING = re.compile(
+    r"(?i)\s*(?:(?P<kind>calls|puts|(?:call|put) options)\W+(?:for )?)?"
+    r"(?P<verb>expir[a-z]*(?: date| on| at close)?\W+)?(?P<stamp>.*\d.*)"
+)
 _EXPIRY_CAPTION = re.compile(r"(\d\d? [A-Z]{3} \d\d)\s+\(\d+\)")
-_QUOTES_FOR = re.compile(r"(?i:quotes? for) ([\^$.]?[A-Z][A-Z0-9.]{0,7})\b")
+_QUOTES_FOR = re.compile(rf"(?i:quotes? for) ({_TICKER})\b")
 _INDEX_AT = re.compile(r"(?i:underlying (?:index|stock)):? *([A-Z][A-Z0-9&-]*) +([\d,.]+)")
+_MONTH_FIRST = re.compile(r"(?i)barchart\.com|option quote for")  # vendors that always write so
 _SPOT_LABELS = ("last", "lastprice")
 
 
 @dataclass
 class Titles:
-    """Facts by role, for each section of a file. A section lacking a fact takes the first's."""
+    """Facts by role, for each section of a file. A fact holds until another replaces it."""
 
     facts: list[dict[str, Any]]
     sections: pl.Series  # of each row
 
+    def condensed(self, rows: NDArray[np.intp]) -> Titles:
+        return Titles(self.facts, self.sections[rows])
+
     def column(self, role: str, dtype: Any) -> pl.Series | None:
-        values = self.values(role)
-        if all(value is None for value in values):
-            return None
-        return pl.Series(role, values, dtype=dtype).gather(self.sections)
+        values = [facts.get(role) for facts in self.facts]
+        return pl.Series(role, values, dtype=dtype)[self.sections] if any(values) else None
 
-    def values(self, role: str) -> list[Any]:
-        return [facts.get(role, self.facts[0].get(role)) for facts in self.facts]
-
-
-def read_titles(table: RawTable, order: str | None) -> Titles:
-    groups, starts = [[*table.header.titles, *table.header.below]], []
-    rows: list[Row] = []
-    for row in table.body.captions:
-        rows.append(row)
-        if not row.cells:
-            groups.append(rows)
-            starts.append(row.line)
-            rows = []
-    lines = table.body.lines
-    if starts:
-        sections = pl.Series(starts).search_sorted(lines)
-    else:
-        sections = pl.zeros(len(lines), pl.UInt32, eager=True)
-    return Titles([_facts(group, order, table.options.decimal) for group in groups], sections)
+    def stamps(self, table: RawTable, role: str) -> list[dt.datetime | None]:
+        """Dates are read last, when the table's own may have settled the order."""
+        return [_stamp(table, facts[role]) if role in facts else None for facts in self.facts]
 
 
-def _facts(rows: list[Row], order: str | None, decimal: str | None) -> dict[str, Any]:
+def read_titles(table: RawTable) -> Titles:
+    header, decimal = table.header, table.options.decimal
+    dated = _heads_expiries(header, table.roles)
+    footer = _facts(table.body.footers[-3:], decimal, dated=False)
+    stamp = {"quote_time": footer["quote_time"]} if "quote_time" in footer else {}
+    facts = [stamp | _facts([*header.titles, *header.below], decimal, dated=False)]
+    for rows in table.body.sections.values():
+        found = _facts(rows, decimal, dated=dated)
+        # A caption that cannot be read may well name another expiry.
+        unread = not found and any(re.search(r"\d", cell) for row in rows for cell in row.cells)
+        facts.append({k: v for k, v in facts[-1].items() if k != "expiry" or not unread} | found)
+    if len(facts) == 1:
+        return Titles(facts, pl.zeros(table.height, pl.UInt32, eager=True))
+    starts = pl.Series(sorted(table.body.sections), dtype=pl.UInt32)
+    return Titles(facts, starts.search_sorted(table.body.lines))
+
+
+def is_caption(cells: list[str], header: Header, roles: dict[str, int]) -> bool:
+    """Whether a row among the quotes gives those under it what no column does."""
+    if sum(bool(cell.strip()) for cell in cells) > 4:
+        return False
+    facts = _facts([Row(0, cells)], None, dated=_heads_expiries(header, roles))
+    return bool(facts.keys() & {"kind", "expiry", "quote_time"} - roles.keys())
+
+
+def _heads_expiries(header: Header, roles: dict[str, int]) -> bool:
+    """Nasdaq.com's expiries lack the year, which a date on a row of its own gives."""
+    named = (found.role for found in map(meaning, header.names) if found)
+    return "expiry" not in roles and "expiry" in named
+
+
+def _facts(rows: Sequence[Row], decimal: str | None, *, dated: bool) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     for at, row in enumerate(rows):
         cells = [cell.strip()[:200] for cell in row.cells if cell.strip()][:16]
         following = rows[at + 1].cells if at + 1 < len(rows) else []
-        for role, text in _statements(cells, following):
-            value = _value(role, text, order, decimal)
-            if value is not None:
+        alone = [("expiry", ", ".join(cells))] if dated else []
+        for role, text in (*_statements(cells, following), *alone):
+            if (value := _value(role, text.strip(), decimal)) is not None:
                 facts.setdefault(role, value)
     return facts
 
@@ -91,13 +116,18 @@ def _statements(cells: list[str], following: list[str]) -> Iterator[tuple[str, s
         # An unquoted date such as "June 11, 2022, 8:47 PM" is spread over several cells.
         for count in (3, 2, 1) if role in ("quote_time", "expiry") else (1,):
             yield role, ", ".join(rest[:count])
-        yield from _in_prose(cell)
+        for count in (3, 2, 1):
+            yield from _in_prose(", ".join(cells[at : at + count]))
 
 
 def _in_prose(text: str) -> Iterator[tuple[str, str]]:
     if (stated := _AS_OF.fullmatch(text)) and not re.search(r"(?i)export|creat|gener|print", text):
         expires = re.search(r"(?i)expir|matur", stated["before"])
-        yield "expiry" if expires else "quote_time", stated["stamp"]
+        found = read_stamp(stated["stamp"]).get("mdy") if _MONTH_FIRST.search(text) else None
+        yield "expiry" if expires else "quote_time", str(found or stated["stamp"])
+    if (stated := _EXPIRING.fullmatch(text)) and (stated["kind"] or stated["verb"]):
+        yield "kind", side_of(stated["kind"] or "")
+        yield "expiry", stated["stamp"]
     if caption := _EXPIRY_CAPTION.match(text):
         yield "expiry", caption[1]
     if named := _QUOTES_FOR.search(text):
@@ -107,30 +137,41 @@ def _in_prose(text: str) -> Iterator[tuple[str, str]]:
         yield "spot", index[2]
 
 
-def _value(role: str, text: str, order: str | None, decimal: str | None) -> Any:
-    text = text.strip()
+def _value(role: str, text: str, decimal: str | None) -> Any:
     if role == "kind":
         return text if text in ("call", "put") else None
     if role == "underlying":
-        return bare_symbol(text) if re.fullmatch(r"[\^$.]?[A-Z][A-Z0-9.&-]{0,11}", text) else None
+        return bare_symbol(text) if re.fullmatch(_TICKER, text) else None
     if role == "spot":
         return _number(text.lstrip("$"), decimal)
     if role in ("quote_time", "expiry"):
-        readings = read_stamp(text)
-        keys = (CERTAIN, order) if order in readings else DATE_KEYS
-        found: set[dt.datetime] = {readings[key] for key in keys if key in readings}
-        return found.pop() if len(found) == 1 else None
+        return text if read_stamp(text).keys() & set(DATE_KEYS) else None
     return None
 
 
+def _stamp(table: RawTable, text: str) -> dt.datetime:
+    readings, order = read_stamp(text), table.options.date_order
+    keys = [order] if order in readings else [key for key in DATE_KEYS if key in readings]
+    if len(keys) > 1 and "ymd" in keys:
+        keys.remove("ymd")  # nearly any 31/01/24 is also a date in 2031
+    if CERTAIN not in keys and len({readings[key] for key in keys}) > 1:
+        raise ValueError(
+            f"{table.source}: the title's {quoted(text)} can be read in two ways, and no other "
+            f"date tells day from month; pass {option('date_order')} as "
+            f"{' or '.join(DATE_ORDERS[:2])}"
+        )
+    return readings[keys[0]]
+
+
 def _number(text: str, decimal: str | None) -> float | None:
-    """A lone number, unless its only mark could as well be for thousands."""
-    marks = re.findall(r"[.,]", text)
-    if not re.fullmatch(r"[0-9][0-9.,]*", text) or (
-        decimal is None and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text)
-    ):
+    """A lone number. The table's decimal mark settles one such as 3,900."""
+    if not re.fullmatch(r"[0-9][0-9.,]*", text):
         return None
-    point = decimal or (marks[-1] if marks else ".")
+    point = re.sub(r"\d", "", f".{text}")[-1]
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+        if decimal is None and point == ",":
+            return None
+        point = decimal or point
     try:
         return float(text.replace("," if point == "." else ".", "").replace(",", ".")) or None
     except ValueError:

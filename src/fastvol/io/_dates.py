@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from fastvol.chains._notes import note
+from fastvol.io._distinct import distinct
 from fastvol.io._options import DATE_ORDERS, option
 from fastvol.io._stamps import CERTAIN, MONTH, SERIAL, SHORT, Readings, read_clock, read_stamp
-from fastvol.io._table import RawTable, distinct, is_missing
+from fastvol.io._symbols import contract_of
+from fastvol.io._table import RawTable, is_missing
 
 _MICROS = pl.Datetime("us")
 _MANY = 200  # distinct values, past which Polars parses faster than Python
 _ISO = r"^(?:1[6-9]|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d:[0-5]\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?)?$"
+_DAY_AND_CLOCK = (
+    r"^(?<day>[^:]{8,30}?),?[ T](?<clock>(?:[0-9]{6}|[0-9]{1,2}:[0-9:.]{2,15})(?: ?[AaPp][Mm])?)$"
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,21 @@ class Stamps:
             return self.local()
         utc = (self.clock.to_physical() - self.offset).cast(pl.Datetime("us", "UTC"))
         naive = self.clock.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
-        return utc.dt.convert_time_zone(zone).fill_null(naive).gather(self.codes)
+        local = utc.dt.convert_time_zone(zone).fill_null(naive)
+        # Daily bars are stamped with the market's midnight, in Unix time.
+        return (local.dt.date() if (local.dt.time() == dt.time()).all() else local)[self.codes]
+
+    def after(self, micros: pl.Series) -> Stamps:
+        """These dates, each row at its own time of day."""
+        clock, codes = distinct((self.local().to_physical() + micros).cast(_MICROS))
+        return Stamps(clock, clock.to_physical().clear(len(clock)), codes)
+
+    def latest(self) -> dt.datetime | None:
+        at = (self.clock.to_physical() - self.offset.fill_null(0)).arg_max()
+        if at is None or (stamp := self.clock[at]) is None or self.offset[at] is None:
+            return None if at is None else self.clock[at]
+        zone = dt.timezone(dt.timedelta(microseconds=self.offset[at]))
+        return dt.datetime.combine(stamp.date(), stamp.time(), zone)
 
     @classmethod
     def of(cls, values: Sequence[dt.datetime | None], codes: pl.Series) -> Stamps:
@@ -54,35 +73,60 @@ class Stamps:
         return cls(pl.Series(clocks, dtype=_MICROS), pl.Series(micros, dtype=pl.Int64), codes)
 
 
-def read_dates(
-    table: RawTable, roles: Iterable[str], *, months: bool = False, order: str | None = None
-) -> dict[str, Stamps]:
+def read_dates(table: RawTable, roles: Iterable[str], *, months: bool = False) -> dict[str, Stamps]:
     """Columns of dates. Malformed cells are null and recorded; `months` admits "2024-01"."""
-    stamps, open_columns = {}, {}
+    stamps, open_columns, clocks = {}, {}, {}
     for role in filter(table.__contains__, roles):
         values, codes = distinct(table[role])
         if values.dtype in (pl.Date, pl.Datetime):
-            stamps[role] = _from_typed(values, codes)
+            stamps[role] = _from_typed(table, role, values, codes)
             continue
         values = values.fill_nan(None) if values.dtype.is_float() else values
         text = values.cast(pl.String).str.strip_chars()
         if len(text) > _MANY and (quick := _from_uniform(text, codes)) is not None:
             stamps[role] = quick
-        else:
-            open_columns[role] = ([read_stamp(cell or "") for cell in text], text, codes)
-    order = table.options.date_order or order or _settle_order(table, open_columns)
-    keys = [CERTAIN, order, *[MONTH] * months, *[SHORT] * (table.options.date_order == "ymd")]
+            continue
+        if len(text) > _MANY and (split := _days_and_clocks(text)) is not None:
+            clocks[role] = split[1][codes]
+            text, day_codes = distinct(split[0])
+            codes = day_codes[codes]
+        open_columns[role] = ([read_stamp(cell or "") for cell in text], text, codes)
+    stated = table.options.date_order
+    order = stated or _settle_order(table, open_columns)
     for role, (readings, text, codes) in open_columns.items():
+        keys = [CERTAIN, order, *[MONTH] * months, *[SHORT] * (stated == "ymd")]
         stamps[role] = _from_readings(table, role, readings, keys, codes)
         malformed = stamps[role].clock.is_null() & ~is_missing(text)
         if malformed.any():
             short = any(SHORT in reading for reading in readings)
             hint = f" (for YYMMDD pass {option('date_order')} as ymd)" * short
             table.reject(role, malformed.gather(codes), f"is not a date{hint}")
+        if role in clocks:
+            stamps[role] = stamps[role].after(clocks[role])
     return stamps
 
 
-def _from_typed(values: pl.Series, codes: pl.Series) -> Stamps:
+def _days_and_clocks(text: pl.Series) -> tuple[pl.Series, pl.Series] | None:
+    """Intraday stamps are all distinct, but their days and their times of day repeat."""
+    parts = text.str.extract_groups(_DAY_AND_CLOCK).struct.unnest()
+    if parts["day"].null_count() > text.null_count():
+        return None
+    clocks, codes = distinct(parts["clock"])
+    micros = _micros([read_clock(clock or "") for clock in clocks])
+    return None if micros.null_count() > clocks.null_count() else (parts["day"], micros[codes])
+
+
+def _micros(times: Sequence[dt.time | None]) -> pl.Series:
+    return pl.Series(times, dtype=pl.Time).to_physical() // 1000
+
+
+def _from_typed(table: RawTable, role: str, values: pl.Series, codes: pl.Series) -> Stamps:
+    if (
+        wild := ~values.dt.year().is_between(1600, 2200).fill_null(False) & values.is_not_null()
+    ).any():
+        reasons = pl.repeat(f"{table.label(role)} is not a date", table.height, eager=True)
+        table.record(wild[codes], reasons)
+        values = values.clear(len(values)).zip_with(wild, values)
     values = values.cast(_MICROS) if values.dtype == pl.Date else values.dt.cast_time_unit("us")
     if getattr(values.dtype, "time_zone", None) is None:
         return Stamps(values, values.to_physical().clear(len(values)), codes)
@@ -130,19 +174,42 @@ def _settle_order(
     """The order that reads most values. If another reads as many, but differently, ask."""
     found = [reading for readings, _, _ in columns.values() for reading in readings]
     read = {order: [r[order] for r in found if order in r] for order in DATE_ORDERS}
+    other = max(read["dmy"], read["mdy"], key=len)
+    # Nearly any 31/01/24 is also a date in 2031, even a mistyped 31/02/24.
+    if len(other) >= 0.9 * len(read["ymd"]) > 0 and _years(read["ymd"]) >= _years(other):
+        read["ymd"] = []
     most = max(map(len, read.values()))
     best, *rivals = [order for order in DATE_ORDERS if len(read[order]) == most]
-    if "ymd" in rivals and most and _years(read["ymd"]) >= _years(read[best]):
-        rivals.remove("ymd")  # nearly any 31/01/24 is also a date in 2031
     for rival in rivals:
         for role, (readings, _, codes) in columns.items():
             differs = pl.Series([r.get(best) != r.get(rival) for r in readings]).gather(codes)
-            if differs.any():
+            if most and differs.any():
                 raise ValueError(
                     f"{table.first(role, differs)} can be read in two ways, and no other date "
                     f"tells day from month; pass {option('date_order')} as {best} or {rival}"
                 )
+    if not rivals:
+        table.options = replace(table.options, date_order=best)
     return best
+
+
+def order_from_symbols(table: RawTable) -> None:
+    """Settle the order of day and month as that under which expiries are those in the symbols."""
+    role = next((r for r in ("symbol", "call_symbol", "put_symbol") if r in table), None)
+    if table.options.date_order or role is None or "expiry" not in table:
+        return
+    if table["expiry"].dtype != pl.String or CERTAIN in read_stamp(table["expiry"][0] or ""):
+        return
+    rows = table["expiry"].arg_unique().head(_MANY)
+    agreeing = dict.fromkeys(DATE_ORDERS, 0)
+    for text, symbol in zip(table["expiry"][rows], table[role][rows], strict=True):
+        contract = contract_of(str(symbol))
+        for order, stamp in read_stamp(text or "").items():
+            if contract and order in agreeing and stamp.date() == contract.expiry:
+                agreeing[order] += 1
+    best, second, _ = sorted(agreeing, key=agreeing.__getitem__, reverse=True)
+    if agreeing[best] > agreeing[second]:
+        table.options = replace(table.options, date_order=best)
 
 
 def _years(stamps: list[dt.datetime]) -> int:
@@ -157,6 +224,8 @@ def with_clock(table: RawTable, dates: Stamps, role: str) -> Stamps:
         return dates
     unread = pl.Series([time is None for time in times]) & ~is_missing(texts)
     table.reject(role, unread.gather(text_codes), "is not a time of day")
+    if not any(time and time.tzinfo for time in times):
+        return dates.after(_micros(times)[text_codes])
     pairs, codes = distinct(dates.codes.cast(pl.Int64) * len(times) + text_codes)
     days = dates.clock.gather(pairs // len(times))
     joined = [

@@ -1,8 +1,4 @@
-"""Delimited text: find the separator and the header, then load the chosen columns.
-
-A regular file goes straight to Polars. Anything else is split line by line, which is slower but
-knows the number of every line and what is wrong with it.
-"""
+"""Delimited text: find the separator and the header, and split lines into cells."""
 
 from __future__ import annotations
 
@@ -14,18 +10,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, takewhile
 
-import numpy as np
-import polars as pl
-
 from fastvol.io._header import Header, Layout, Row, check_width, find_header
-from fastvol.io._options import MOST_TITLE_LINES
-from fastvol.io._rows import Body, RowSorter
+from fastvol.io._options import MOST_LINES_A_RECORD, MOST_TITLE_LINES
 
-_SEPARATORS = (",", ";", "\t", "|")
+SEPARATORS = (",", ";", "\t", "|")
 _SPACES = " "  # runs of blanks, as in a printed table
-_MOST_LINES_A_RECORD = 20
-_FIRST_LOOK = 16  # lines, enough for nearly every file
-_QUOTE, _LF, _CR = b'"\n\r'
+_FIRST_LOOK = 24  # lines, enough for nearly every file
 
 
 def score_text(text: str, layout: Layout) -> int:
@@ -47,12 +37,12 @@ def _sniff(
     filled = list(islice((line for line in _lines(data) if line.strip()), count))
     if not filled:
         raise ValueError(f"{source} is empty")
-    present = [mark for mark in _SEPARATORS if any(mark in line for line in filled)]
+    present = [mark for mark in SEPARATORS if any(mark in line for line in filled)]
     guesses = []
     for separator in (*present, _SPACES if thorough else ",", "\n"):
         if separator in (_SPACES, "\n") and any(merit[1] for merit, _, _ in guesses):
             continue
-        rows = list(islice((r for r in _records(data, separator) if "".join(r[1]).strip()), count))
+        rows = list(islice((r for r in records(data, separator) if "".join(r[1]).strip()), count))
         for row in rows if separator != _SPACES else ():
             check_width(len(row.cells), f"{source} line {row.line}")
         if rows:
@@ -74,17 +64,17 @@ def _merit(header: Header, separator: str, layout: Layout) -> tuple[int, bool, b
 
 
 def _lines(data: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
 
 
-def _records(data: bytes, separator: str) -> Iterator[Row]:
+def records(data: bytes, separator: str, first_line: int = 1) -> Iterator[Row]:
     """Rows with their line numbers. A stray quote spoils its own line and no other."""
-    lines = enumerate(_lines(data), 1)
+    lines = enumerate(_lines(data), first_line)
     ahead: deque[tuple[int, str]] = deque()
     while numbered := (ahead.popleft() if ahead else next(lines, None)):
         number, line = numbered
         if line.count('"') % 2 and separator not in (_SPACES, "\n"):
-            ahead.extend(islice(lines, _MOST_LINES_A_RECORD - len(ahead)))
+            ahead.extend(islice(lines, MOST_LINES_A_RECORD - len(ahead)))
             if (cells := _spanning(line, ahead, separator)) is not None:
                 yield Row(number, cells)
                 continue
@@ -123,100 +113,3 @@ def _spanning(line: str, ahead: deque[tuple[int, str]], separator: str) -> list[
     for _ in rest:
         ahead.popleft()
     return cells
-
-
-def load_body(
-    data: bytes, separator: str, header: Header, roles: dict[str, int], layout: Layout
-) -> Body:
-    sorter = RowSorter(header, roles, layout)
-    if not header.sample:
-        return sorter.sort([])
-    first = header.sample[0].line
-    if separator in _SEPARATORS:
-        data = data.rstrip() + b"\n" if data.endswith((b"\n\n", b"\n\r\n")) else data
-        last = data[data.rfind(b"\n", 0, len(data) - 1) + 1 :].decode()
-        if sorter.is_data(_split(last.rstrip("\r\n"), separator)):
-            body = _load_regular(data, separator, header, roles, layout)
-            if body is not None:
-                return body
-    return sorter.sort(row for row in _records(data, separator) if row.line >= first)
-
-
-def _load_regular(
-    data: bytes, separator: str, header: Header, roles: dict[str, int], layout: Layout
-) -> Body | None:
-    """The body, if every line is one row of data with the same number of fields."""
-    first, width = header.sample[0].line, len(header.sample[0].cells)
-    top = "".join(islice(_lines(data), first - 1)).encode()
-    if width != len(header.names) or top.count(b"\n") != first - 1:
-        return None
-    count = _count_regular_lines(data, len(top), separator, width)
-    numeric = [role for role in roles if role in layout.numbers]
-    if count is None or not numeric:
-        return None
-    # Only between commas is a point surely a decimal mark.
-    for number_type in (pl.Float64, pl.String) if separator == "," else (pl.String,):
-        types: dict[str, type[pl.DataType]] = {str(i): pl.String for i in range(width)}
-        types |= {str(roles[role]): number_type for role in numeric}
-        try:
-            frame = pl.read_csv(
-                data,
-                has_header=False,
-                separator=separator,
-                skip_lines=first - 1,
-                schema=types,
-                columns=sorted(set(roles.values())),
-                raise_if_empty=False,
-            )
-        except pl.exceptions.PolarsError:
-            continue
-        by_index = dict(zip(sorted(set(roles.values())), frame, strict=True))
-        cells = pl.DataFrame({role: by_index[index] for role, index in roles.items()})
-        if cells.height == count and _all_have_numbers(cells.select(numeric)):
-            return Body(cells, pl.int_range(first, first + count, eager=True))
-        break
-    return None
-
-
-def _all_have_numbers(numbers: pl.DataFrame) -> bool:
-    found = None
-    for column in numbers:
-        here = column.str.contains(r"\d") if column.dtype == pl.String else column.is_not_null()
-        found = here.fill_null(False) if found is None else found | here.fill_null(False)
-        if found.all():
-            return True
-    return False
-
-
-def _count_regular_lines(data: bytes, start: int, separator: str, width: int) -> int | None:
-    """Polars pads a short row and may trim a long one, so the separators are counted first."""
-    mark = separator.encode()
-    others = bytes(set(range(256)) - {ord(mark), _QUOTE, _LF, _CR})
-    skeleton = data.translate(None, others)[len(data[:start].translate(None, others)) :]
-    if b'"' in skeleton:
-        if not _quotes_are_tidy(np.frombuffer(data, np.uint8, offset=start), ord(mark)):
-            return None
-        marks = np.frombuffer(skeleton, np.uint8)
-        quotes = marks == _QUOTE
-        inside = np.bitwise_xor.accumulate(quotes)
-        if (inside & (marks == _LF)).any():
-            return None
-        skeleton = marks[~(inside | quotes)].tobytes()
-    line = mark * (width - 1) + (b"\r\n" if b"\r" in skeleton else b"\n")
-    if not data.endswith(b"\n"):
-        skeleton += line[width - 1 :]
-    count = len(skeleton) // len(line)
-    return count if skeleton == line * count else None
-
-
-def _quotes_are_tidy(body: np.ndarray[tuple[int, ...], np.dtype[np.uint8]], mark: int) -> bool:
-    """Whether quotes come in pairs that wrap whole fields."""
-    at = np.flatnonzero(body == _QUOTE)
-    opening, closing = at[0::2], at[1::2]
-    is_edge = np.zeros(256, bool)
-    is_edge[[mark, _QUOTE, _LF, _CR]] = True
-    return (
-        len(opening) == len(closing)
-        and bool(is_edge[body[opening[opening > 0] - 1]].all())
-        and bool(is_edge[body[closing[closing < len(body) - 1] + 1]].all())
-    )

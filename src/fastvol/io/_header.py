@@ -51,7 +51,7 @@ class Header:
         remedy = f"{alternative} or name it" if alternative else "name it"
         return ValueError(
             f"{self.source} has no {role} column by a known name: {remedy} with "
-            f"{column_option(role)}; {self.listing()}"
+            f"{column_option(role.split()[-1])}; {self.listing()}"
         )
 
     def position(self, wanted: str | int) -> int:
@@ -79,6 +79,9 @@ class Layout:
     knows: Callable[[str], bool]  # whether a column name means something
     choose: Callable[[Header], dict[str, int]]  # the columns to load, by role
     numbers: Collection[str]  # the roles that hold numbers
+    # Whether a row among the data is a remark or a subheading, given the header and the roles.
+    is_caption: Callable[[list[str], Header, dict[str, int]], bool] = lambda *_: False
+    joins_sheets: bool = False  # whether sheets with the same header make one table
 
     def score(self, cells: Sequence[str]) -> int:
         return sum(map(self.knows, cells))

@@ -2,54 +2,69 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
+from fastvol.io._distinct import distinct
+from fastvol.io._header import Header
 from fastvol.io._options import option
 from fastvol.io._table import RawTable, is_missing
 
-_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽]|USD|EUR|GBP|JPY|CHF|INR|Rs\.?)"
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|INR|Rs\.?|zł|kr)"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_INFINITY = r"^(?i)[+-]?inf(inity)?$"
 
 
 def _grammar(decimal: str, thousands: str) -> str:
     """Groups of three, or India's twos before the last three."""
-    mark = f"[{thousands} '’]"
-    whole = f"[0-9]+|[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
-    if decimal == ",":
-        whole = whole.rpartition("|")[0]
+    whole = f"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{3}})+"
+    if thousands == ",":
+        whole += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"
     return f"^[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}$"
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
+def decimal_mark_in(header: Header) -> str | None:
+    """The decimal mark that the first rows show in any column, if they agree on one."""
+    cells = (cell for row in header.sample[:24] for cell in row.cells[:64] if len(cell) < 40)
+    numbers = {cell.strip().strip("$€£%KMB ") for cell in cells if "." in cell or "," in cell}
+    fitting = [[mark for mark in ".," if re.match(_GRAMMARS[mark], text)] for text in numbers]
+    marks = {found[0] for found in fitting if len(found) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def read_numbers(
-    table: RawTable, roles: Iterable[str], *, percent: bool = False
+    table: RawTable, roles: Iterable[str], *, suffix: str = "", absent: str = ""
 ) -> dict[str, pl.Series]:
     """Columns as floats: null where missing, and also where malformed, which is recorded.
 
     The columns share one decimal mark, so that 12,5 in one tells what 3.900 means in another.
-    With `percent`, a % sign is allowed and ignored.
+    `suffix` is a pattern to ignore after a number, and `absent` one more for a missing value.
     """
-    numbers, texts = {}, {}
+    numbers, texts, codes = {}, {}, {}
     for role in filter(table.__contains__, roles):
         column = table[role]
         if column.dtype.is_numeric():
             numbers[role] = _widened(column)
         else:
-            texts[role] = column.cast(pl.String)
-    if texts and (plain := _plain_numbers(table, texts)) is not None:
-        return numbers | plain
-    bare = {role: _bare(text, percent) for role, text in texts.items()}
-    mark = _decimal_mark(table, bare, beside_floats=numbers.values()) if bare else "."
-    for role, text in bare.items():
+            values, codes[role] = distinct(column.cast(pl.String))
+            texts[role] = _bare(values, suffix)
+    if not texts:
+        return numbers
+    mark = _decimal_mark(table, texts, codes, beside_floats=numbers.values())
+    for role, text in texts.items():
         digits = text.str.replace_all(r"[, '’]" if mark == "." else r"[. '’]", "")
         values = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        valid = text.str.contains(_GRAMMARS[mark]) | text.str.contains(r"^(?i)[+-]?inf(inity)?$")
-        table.reject(role, ~valid & ~is_missing(text), "is not a number")
-        numbers[role] = values.set(~valid.fill_null(False), None)
+        valid = text.str.contains(f"{_GRAMMARS[mark]}|{_INFINITY}").fill_null(False)
+        missing = is_missing(text) | text.str.contains(f"^(?i:{absent})$")
+        if (malformed := ~valid & ~missing).any():
+            table.reject(role, malformed.gather(codes[role]), "is not a number")
+        numbers[role] = values.set(~valid, None).gather(codes[role])
     return numbers
 
 
@@ -58,52 +73,47 @@ def _widened(column: pl.Series) -> pl.Series:
     return values.fill_nan(None) if values.is_nan().any() else values
 
 
-def _plain_numbers(table: RawTable, texts: dict[str, pl.Series]) -> dict[str, pl.Series] | None:
-    """The columns, if all parse as they stand and some value shows that a point is decimal."""
-    if table.options.decimal == ",":
-        return None
-    numbers = {}
-    for role, text in texts.items():
-        numbers[role] = text.cast(pl.Float64, strict=False)
-        if numbers[role].null_count() != text.null_count():
-            return None
-    proof = (text.head(1000).str.contains(r"\.([0-9]{1,2}|[0-9]{4,})$") for text in texts.values())
-    if any(found.any() for found in proof):
-        return {role: _widened(values) for role, values in numbers.items()}
-    return None
-
-
-def _bare(text: pl.Series, percent: bool) -> pl.Series:
+def _bare(text: pl.Series, suffix: str) -> pl.Series:
     """Sign, digits and marks alone."""
-    text = text.str.normalize("NFKC").str.strip_chars().str.replace("−", "-", literal=True)
+    text = text.str.strip_chars()
     if text.str.contains(r"[^0-9.,-]").any():
+        text = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
         text = text.str.replace(r'^="(.*)"$', "${1}").str.replace(r"^\((.*[0-9].*)\)$", "-${1}")
         text = text.str.replace(rf"^([+-]?){_CURRENCY} ?", "${1}")
-        text = text.str.replace(rf" ?(?:{_CURRENCY}{'|%' * percent})$", "")
-    return text
+        text = text.str.replace(rf"([0-9]) ?(?:{_CURRENCY}|{suffix})$", "${1}")
+    return text.str.replace(r"^([0-9][0-9.,]*)-$", "-${1}")
 
 
 def _decimal_mark(
-    table: RawTable, texts: dict[str, pl.Series], beside_floats: Iterable[pl.Series]
+    table: RawTable,
+    texts: dict[str, pl.Series],
+    codes: dict[str, pl.Series],
+    beside_floats: Iterable[pl.Series],
 ) -> str:
     if table.options.decimal is not None:
         return table.options.decimal
     everything = pl.concat([text.alias("") for text in texts.values()])
     point, comma = (everything.str.contains(_GRAMMARS[mark]) for mark in ".,")
     only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
-    if only_point or only_comma:
-        return "." if only_point >= only_comma else ","
-    if any((values % 1 != 0).any() for values in beside_floats):
-        return "."
+    mark = decimal_mark_in(table.header)
+    if mark is None and any((values % 1 != 0).any() for values in beside_floats):
+        mark = "."
+    if mark is None and (only_point or only_comma):
+        mark = "." if only_point >= only_comma else ","
+    # A sheet's own numbers come with a point, whatever the text beside them has.
+    if only_point + only_comma > 2 and not (only_point and only_comma):
+        mark = "." if only_point else ","
+    if mark is not None:
+        table.options = replace(table.options, decimal=mark)
+        return mark
     # Three places on every number is a format; on some only, it may be a thousands point.
     open_points = table.separator not in (",", None) and everything.str.contains(r"^\d+$").any()
+    marks = "[.,]" if open_points else ","
     for role, text in texts.items():
-        doubtful = text.str.contains(_GRAMMARS["."]) & text.str.contains(
-            "[.,]" if open_points else ","
-        )
-        if doubtful.any():
+        if (doubtful := text.str.contains(_GRAMMARS["."]) & text.str.contains(marks)).any():
             raise ValueError(
-                f"{table.first(role, doubtful)} may have a decimal or a thousands mark, and no "
-                f"other number tells which; pass {option('decimal')} as '.' or ','"
+                f"{table.first(role, doubtful.gather(codes[role]))} may have a decimal or a "
+                f"thousands mark, and no other number tells which; pass {option('decimal')} as "
+                "'.' or ','"
             )
     return "."

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 MOST_LINE_BYTES = 100_000
 MOST_COLUMNS = 4_096
 MOST_TITLE_LINES = 200
+MOST_LINES_A_RECORD = 20  # line breaks inside quotes
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

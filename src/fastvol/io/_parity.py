@@ -1,4 +1,4 @@
-"""Checks of a chain's scale and sides against put-call parity."""
+"""Checks of a chain's units and sides against put-call parity."""
 
 from __future__ import annotations
 
@@ -6,92 +6,112 @@ import numpy as np
 import polars as pl
 
 from fastvol.chains._notes import note
-from fastvol.io._options import column_option, option
+from fastvol.io._options import option
 
 _SERIES = ("quote_time", "underlying", "root", "expiry")
+_PRICES = ("bid", "ask", "last")
 _SAMPLE_ROWS = 4_000
-_SCALES = (1, 100, 1000)
-_PLAUSIBLE = (0.5, 1.3)  # for a discount factor, with room for early exercise and stale quotes
+_SAMPLE_EXPIRIES = 3
 _THOUSANDTHS = 1000
 
 
-def parity_slope(chain: pl.DataFrame) -> float | None:
-    """How fast put minus call rises with the strike: about 1 if both are in the same units."""
-    if chain.height > _SAMPLE_ROWS:
-        # A file may list all its calls first, so look at whole expiries.
-        middle = chain["expiry"].gather_every(chain.height // 3 + 1).drop_nulls()
-        chain = chain.filter(chain["expiry"].is_in(middle.to_list())).head(5 * _SAMPLE_ROWS)
-    keys = [key for key in _SERIES if key in chain.columns]
-    prices = [
-        *([(pl.col("bid") + pl.col("ask")) / 2] if {"bid", "ask"} <= set(chain.columns) else []),
-        *([pl.col("last")] if "last" in chain.columns else []),
-    ]
-    if not prices:
-        return None
+class Parity:
+    """`slope` is how fast put minus call rises with the strike: about 1 if all is as it should be.
+
+    `moneyness` is the usual strike over spot. Either is None where the quotes do not tell.
+    """
+
+    def __init__(self, chain: pl.DataFrame) -> None:
+        sample = _sample(chain)
+        self.slope = _slope(sample)
+        self.spot = _median(sample["spot"])
+        self.moneyness = _median(sample["strike"] / sample["spot"])
+        self._strikes = sample["strike"]
+
+    def fits(self, scale: float | None) -> bool:
+        """Whether `scale` times the slope could be a discount factor, give or take stale quotes."""
+        return bool(self.slope and scale and 0.5 < abs(self.slope) * scale < 1.3)
+
+    @property
+    def is_reversed(self) -> bool:
+        return self.slope is not None and self.slope < 0
+
+    def strike_scale(self, source: str, *, by_layout: bool) -> float:
+        """What strikes must be divided by. `by_layout`: the vendor uses thousandths."""
+        far_above_spot = self.moneyness is not None and self.moneyness > 20
+        if self.moneyness is not None and not far_above_spot:
+            return 1
+        if not (self._strikes >= _THOUSANDTHS).any() or (self._strikes % 5 != 0).any():
+            return 1
+        if fitting := [scale for scale in (1, 100, _THOUSANDTHS) if self.fits(scale)]:
+            scale, why = fitting[0], "as put-call parity confirms"
+        elif self.moneyness is not None:
+            scale, why = _THOUSANDTHS if 200 < self.moneyness < 5000 else 1, "to match the spot"
+        elif by_layout and self.slope is not None and abs(self.slope) > 0.02:
+            raise ValueError(
+                f"{source} has the layout of a vendor that multiplies strikes by 1000, but "
+                f"put-call parity does not bear that out; pass {option('strike_scale')} as "
+                "1000 or 1"
+            )
+        else:
+            scale, why = _THOUSANDTHS if by_layout else 1, "as is usual in this layout"
+        if scale != 1:
+            note(
+                f"{source}: strikes are divided by {scale}, {why}; {option('strike_scale')} "
+                "overrides this.",
+                routine=by_layout and bool(fitting),
+            )
+        return scale
+
+    def report_units(self, source: str, scale: float) -> None:
+        if self.slope and not 0.2 < abs(self.slope) * scale < 5:
+            note(
+                f"{source}: put minus call rises by {abs(self.slope) * scale:.3g} for each 1 of "
+                "strike, where parity says about 1. Prices and strikes may be in different units, "
+                f"which {option('strike_scale')} corrects."
+            )
+        elif self.moneyness and not 0.05 < self.moneyness / scale < 20:
+            note(
+                f"{source}: strikes are about {self.moneyness / scale:.3g} times the spot; check "
+                f"the units of both, and {option('spot')}."
+            )
+
+
+def _sample(chain: pl.DataFrame) -> pl.DataFrame:
+    """Whole expiries, since a file may list all its calls first."""
+    if chain.height <= _SAMPLE_ROWS:
+        return chain
+    expiry, time = (chain[name].to_physical() for name in ("expiry", "quote_time"))
+    rows = []
+    for at in np.linspace(0, chain.height, _SAMPLE_EXPIRIES + 2, dtype=int)[1:-1].tolist():
+        same = expiry.eq_missing(expiry[at]).arg_true()
+        rows.append(same.filter(time[same].eq_missing(time[at])).head(_SAMPLE_ROWS))
+    return chain[pl.concat(rows).unique()]
+
+
+def _slope(chain: pl.DataFrame) -> float | None:
+    bid, ask, last = map(pl.col, _PRICES)
     price, kind = pl.col("price"), pl.col("kind")
+    put, call = (price.filter(kind == side).max() for side in ("put", "call"))
     steps = (
         chain.lazy()
-        .select(*keys, "strike", "kind", price=pl.coalesce(prices))
+        .with_columns(price=pl.when(ask > 0).then((bid.fill_null(0) + ask) / 2).otherwise(last))
         .filter(price > 0)
-        .group_by(*keys, "strike")
-        .agg(
-            gap=pl.when(kind == "put").then(price).max() - pl.when(kind == "call").then(price).max()
-        )
+        .group_by(*_SERIES, "strike")
+        .agg(gap=put - call)
         .drop_nulls(["gap", "strike"])
-        .sort(*keys, "strike")
-        .filter(pl.len().over(keys) > 1)
+        .sort(*_SERIES, "strike")
         .select(
             slope=pl.col("gap").diff() / pl.col("strike").diff(),
-            same=pl.all_horizontal(pl.col(key).eq_missing(pl.col(key).shift()) for key in keys),
+            same=pl.all_horizontal(pl.col(key).eq_missing(pl.col(key).shift()) for key in _SERIES),
         )
-        .filter("same", pl.col("slope").is_finite())
+        .filter("same")
         .collect()
     )
-    return float(np.median(steps["slope"].to_numpy())) if steps.height else None
+    return _median(steps["slope"])
 
 
-def strike_scale(chain: pl.DataFrame, source: str, *, by_layout: bool) -> float:
-    """What the file's strikes must be divided by. `by_layout`: its vendor uses thousandths."""
-    strikes = chain["strike"]
-    if not (strikes >= _THOUSANDTHS).any() or (strikes % 10 != 0).any():
-        return 1
-    slope = parity_slope(chain)
-    fitting = [s for s in _SCALES if slope and _PLAUSIBLE[0] < abs(slope) * s < _PLAUSIBLE[1]]
-    if fitting:
-        scale, why = fitting[0], "as put-call parity confirms"
-    elif by_layout and slope is not None:
-        raise ValueError(
-            f"{source} has the layout of a vendor that multiplies strikes by 1000, but put-call "
-            f"parity does not bear that out; pass {option('strike_scale')} as 1000 or 1"
-        )
-    elif (ratio := _to_spot(chain)) is not None:
-        scale, why = (_THOUSANDTHS if 200 < ratio < 5000 else 1), "to match the spot"
-    else:
-        scale, why = (_THOUSANDTHS if by_layout else 1), "as is usual in this layout"
-    if scale != 1 and not by_layout and (ratio := _to_spot(chain)) is not None and ratio < 10:
-        return 1  # it is the prices that are in other units, as `check_price_units` reports
-    if scale != 1:
-        note(
-            f"{source}: strikes are divided by {scale}, {why}; {option('strike_scale')} "
-            "overrides this.",
-            routine=by_layout and bool(fitting),
-        )
-    return scale
-
-
-def _to_spot(chain: pl.DataFrame) -> float | None:
-    if "spot" not in chain.columns:
-        return None
-    ratios = (chain["strike"] / chain["spot"]).drop_nulls().to_numpy()
-    ratios = ratios[np.isfinite(ratios)]
-    return float(np.median(ratios)) if len(ratios) else None
-
-
-def check_sides(chain: pl.DataFrame, source: str) -> None:
-    """Where calls were only presumed to be on the left, make sure that they are."""
-    slope = parity_slope(chain)
-    if slope is not None and slope < 0:
-        raise ValueError(
-            f"{source} seems to have puts on the left and calls on the right; give the columns' "
-            f"numbers, as in {column_option('call_bid')}"
-        )
+def _median(column: pl.Series) -> float | None:
+    values = column.drop_nulls().to_numpy()
+    values = np.sort(values[np.isfinite(values)])
+    return float(values[len(values) // 2]) or None if len(values) else None

@@ -12,12 +12,13 @@ from fastvol.chains._frames import Table, is_pandas, like
 from fastvol.chains._notes import note, some
 from fastvol.io._dates import parse_option, read_dates, with_clock
 from fastvol.io._header import check_roles, simplify
+from fastvol.io._load import load
 from fastvol.io._numbers import read_numbers
 from fastvol.io._options import TextOptions, check_choice, column_option, option
 from fastvol.io._price_checks import report_coarse_rounding, report_oddities
 from fastvol.io._price_columns import PRICES, ROLES, price_layout, same_symbol
 from fastvol.io._source import list_sources
-from fastvol.io._table import RawTable, load
+from fastvol.io._table import RawTable
 
 _Span = tuple[dt.datetime, dt.datetime]
 

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from fastvol.chains._notes import note
 from fastvol.io._dates import read_dates
 from fastvol.io._header import Header, Layout, simplify, synonyms
+from fastvol.io._load import load
 from fastvol.io._numbers import read_numbers
 from fastvol.io._options import TextOptions, check_choice, option
 from fastvol.io._price_columns import date_column, number_columns
 from fastvol.io._source import list_sources
-from fastvol.io._table import load
 
 _NAMES = synonyms(
     {
@@ -56,7 +56,7 @@ def read_returns(
         numbers=("returns",),
     )
     table = load(single, layout, TextOptions(date_order, decimal, encoding, sheet))
-    returns = read_numbers(table, ["returns"], percent=True)["returns"]
+    returns = read_numbers(table, ["returns"], suffix="%")["returns"]
     table.reject("returns", returns.is_infinite(), "is not finite")
     frame = returns.to_frame("returns")
     if "date" in table:

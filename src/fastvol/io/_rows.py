@@ -31,42 +31,68 @@ class Body:
     cells: pl.DataFrame
     lines: pl.Series
     faults: dict[int, str] = field(default_factory=dict)  # by line
-    captions: list[Row] = field(default_factory=list)  # a repeated header, as [], ends each
-    left_out: list[Row] = field(default_factory=list)
+    sections: dict[int, list[Row]] = field(default_factory=dict)  # their captions, by first line
+    captions: list[Row] = field(default_factory=list)
+    footers: list[Row] = field(default_factory=list)  # and comments
 
 
 class RowSorter:
-    """Takes rows one at a time. Doubtful ones wait, since what follows tells what they are."""
+    """Takes rows in order. Doubtful ones wait, since what follows tells what they are.
 
-    def __init__(self, header: Header, roles: dict[str, int], layout: Layout) -> None:
-        self._header, self._roles, self._layout = header, roles, layout
-        self._numeric = [index for role, index in roles.items() if role in layout.numbers]
+    With `floats`, a point is known to be a decimal mark, and plain numbers are converted at once.
+    """
+
+    def __init__(
+        self, header: Header, roles: dict[str, int], layout: Layout, *, floats: bool = False
+    ) -> None:
+        self.roles, self.floats = roles, floats
+        self.numeric = [role for role in roles if role in layout.numbers]
+        self.widest = len(header.names)
+        self.height = 0  # of what `take` would give
+        self._header, self._layout = header, layout
+        self._numeric = [roles[role] for role in self.numeric]
         self._least = filled_width(header.names) or len(header.names)
-        self._most = len(header.names)
         self._body = Body(pl.DataFrame(), pl.Series())
-        self._batches: list[pl.DataFrame] = []
+        self._batches: list[tuple[pl.DataFrame, pl.Series]] = []
         self._kept: list[list[str | None]] = []
         self._lines: list[int] = []
         self._waiting: list[Row] = []
-        self._shape = ""
+        self._shape = _shape(_first_filled(header.sample[0].cells)) if header.sample else ""
 
-    def sort(self, rows: Iterable[Row]) -> Body:
+    def add_rows(self, rows: Iterable[Row]) -> None:
         for row in rows:
             if self.is_data(row.cells):
                 self._release(len(self._waiting))
                 self._keep(row)
+            elif is_blank(row.cells):
+                continue
             elif self._repeats_header(row):
-                self._body.captions += [*self._waiting, Row(row.line, [])]
-                self._leave_out()
-            elif not is_blank(row.cells):
+                self._release_up_to_prose()
+                self._start_section(row.line, self._waiting)
+                self._waiting = []
+            else:
                 self._waiting.append(row)
-        prose = (at for at, row in enumerate(self._waiting) if self._is_prose(row.cells))
-        self._release(next(prose, len(self._waiting)))
-        self._leave_out()
+
+    def add_data(self, cells: pl.DataFrame, first_line: int) -> None:
+        """Add consecutive lines that are known to be data."""
+        self._release(len(self._waiting))
         self._flush()
-        self._body.cells = pl.concat(self._batches, rechunk=True)
-        self._body.lines = pl.Series(self._lines, dtype=pl.Int64)
-        return self._body
+        lines = pl.int_range(first_line, first_line + cells.height, dtype=pl.UInt32, eager=True)
+        self._batches.append((cells, lines))
+        self.height += cells.height
+
+    def take(self, *, last: bool) -> Body:
+        """The rows so far. Sections carry over to the next call."""
+        if last:
+            self._release_up_to_prose()
+            self._body.footers += self._waiting
+        self._flush(always=not self._batches)
+        body = self._body
+        body.cells = _joined([cells for cells, _ in self._batches])
+        body.lines = pl.concat([lines for _, lines in self._batches])
+        self._body = Body(pl.DataFrame(), pl.Series(), sections=dict(body.sections))
+        self._batches, self.height = [], 0
+        return body
 
     def is_data(self, cells: list[str]) -> bool:
         """Whether a row has the header's width and a number where one belongs."""
@@ -78,20 +104,17 @@ class RowSorter:
 
     def _fits(self, cells: list[str]) -> bool:
         width = len(cells)
-        return width >= self._least and (width <= self._most or is_blank(cells[self._most :]))
+        return width >= self._least and (width <= self.widest or is_blank(cells[self.widest :]))
 
     def _repeats_header(self, row: Row) -> bool:
         check_width(len(row.cells), f"{self._header.source} line {row.line}")
-        names = self._header.names
-        if self._fits(row.cells) and all(
-            simplify(row.cells[i]) == simplify(names[i]) != ""
-            for i in self._numeric
-            if i < self._least
-        ):
-            return bool(self._numeric) and min(self._numeric) < self._least
-        if self._layout.score(row.cells) >= max(2, self._layout.score(names) - 2) and not any(
-            map(is_value, row.cells)
-        ):
+        names, cells = self._header.names, row.cells
+        chosen = [at for at in self.roles.values() if at < self._least and names[at].strip()]
+        if chosen and self._fits(cells):
+            if all(simplify(cells[at]) == simplify(names[at]) for at in chosen):
+                return True
+        least_score = max(2, self._layout.score(names) - 2)
+        if self._layout.score(cells) >= least_score and not any(map(is_value, cells)):
             raise ValueError(
                 f"{self._header.source} line {row.line} starts a table with other columns than "
                 f"the one on line {self._header.line}; put each table in a file of its own"
@@ -99,42 +122,76 @@ class RowSorter:
         return False
 
     def _is_prose(self, cells: list[str]) -> bool:
-        """A footer starts unlike the data; a row cut short starts like it."""
+        """A footer or a title starts unlike the data; a row cut short starts like it."""
         first = _first_filled(cells)
-        if _TOTALS.fullmatch(first):
+        if _TOTALS.fullmatch(first) or self._layout.is_caption(cells, self._header, self.roles):
             return True
+        if self._fits(cells) and 2 * sum(map(bool, cells)) > len(cells) > 2:
+            return False
         return not is_value(first) and not self._shape.startswith(_shape(first))
 
-    def _release(self, count: int) -> None:
-        if count:
-            for row in self._waiting[:count]:
-                if row.cells[0].startswith("#") and not self._fits(row.cells):
-                    self._body.left_out.append(row)
-                else:
-                    self._keep(row, fits=self._fits(row.cells))
-            del self._waiting[:count]
+    def _release_up_to_prose(self) -> None:
+        prose = (at for at, row in enumerate(self._waiting) if self._is_prose(row.cells))
+        self._release(next(prose, len(self._waiting)))
 
-    def _leave_out(self) -> None:
-        self._body.left_out += self._waiting
-        self._waiting = []
+    def _release(self, count: int) -> None:
+        if not count:
+            return
+        for row in self._waiting[:count]:
+            if self._layout.is_caption(row.cells, self._header, self.roles):
+                self._start_section(row.line, [row])
+            elif row.cells[0].startswith("#") and not self._fits(row.cells):
+                self._body.footers.append(row)
+            else:
+                self._keep(row, fits=self._fits(row.cells))
+        del self._waiting[:count]
+
+    def _start_section(self, line: int, captions: list[Row]) -> None:
+        if captions:
+            self._body.sections[line] = captions
+            self._body.captions += captions
 
     def _keep(self, row: Row, *, fits: bool = True) -> None:
         line, cells = row
-        if fits:
-            self._shape = self._shape or _shape(_first_filled(cells))
-        else:
+        if not fits:
             fields = "1 field" if len(cells) == 1 else f"{len(cells)} fields"
             self._body.faults[line] = f"it has {fields}, not {self._least}"
             cells = []  # its values may have shifted, so none can be trusted
-        self._kept.append([cells[i] if i < len(cells) else None for i in self._roles.values()])
+        self._kept.append([cells[i] if i < len(cells) else None for i in self.roles.values()])
         self._lines.append(line)
+        self.height += 1
         if len(self._kept) == _ROWS_A_BATCH:
             self._flush()
 
-    def _flush(self) -> None:
-        schema = dict.fromkeys(self._roles, pl.String)
-        self._batches.append(pl.DataFrame(self._kept, schema=schema, orient="row"))
-        self._kept = []
+    def _flush(self, *, always: bool = False) -> None:
+        if not self._kept and not always:
+            return
+        cells = pl.DataFrame(self._kept, schema=dict.fromkeys(self.roles, pl.String), orient="row")
+        if self.floats:
+            cells = cells.with_columns(_floats_if_plain(cells[role]) for role in self.numeric)
+        self._batches.append((cells, pl.Series(self._lines, dtype=pl.UInt32)))
+        self._kept, self._lines = [], []
+
+
+def _floats_if_plain(column: pl.Series) -> pl.Series:
+    text = column.str.strip_chars()
+    values = text.cast(pl.Float64, strict=False)
+    return column if (values.is_null() & (text != "")).any() else values
+
+
+def _joined(batches: list[pl.DataFrame]) -> pl.DataFrame:
+    """Where a column is text in one batch, its numbers in the others become text again."""
+    texts = {
+        name for cells in batches for name, type_ in cells.schema.items() if type_ == pl.String
+    }
+    return pl.concat(
+        cells.with_columns(
+            cells[name].cast(pl.String).str.strip_suffix(".0")
+            for name in texts
+            if cells.schema[name] != pl.String
+        )
+        for cells in batches
+    )
 
 
 def _first_filled(cells: list[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -10,14 +11,14 @@ import polars as pl
 
 from fastvol._arrays.extras import require
 from fastvol.chains._notes import note, some
-from fastvol.io._header import Header, Layout, Row, check_width, find_header, is_blank
+from fastvol.io._header import Header, Layout, Row, check_width, find_header, is_blank, simplify
 from fastvol.io._options import MOST_TITLE_LINES, option, quoted
 
 
-def open_sheet(
+def open_sheets(
     data: bytes, source: str, sheet: str | int | None, layout: Layout
-) -> tuple[Header, Iterator[Row]]:
-    """The header and data rows of the chosen sheet, else of the first that knows most names."""
+) -> Iterator[tuple[Header, Iterator[Row]]]:
+    """The header and data rows of the chosen sheet, else of those that know most names."""
     require("fastexcel", "cli")
     import fastexcel
 
@@ -25,7 +26,7 @@ def open_sheet(
         book = fastexcel.read_excel(data)
         names = book.sheet_names if sheet is None else [_named(book.sheet_names, sheet, source)]
         grids = {name: _grid(book, name, source) for name in names}
-    except fastexcel.FastExcelError as error:
+    except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
         reason = str(error).partition("\n")[0]
         raise ValueError(f"{source} is a damaged or protected workbook: {reason}") from None
     headers = {
@@ -35,15 +36,25 @@ def open_sheet(
     }
     if not headers:
         raise ValueError(f"{source} is empty")
-    name = max(headers, key=lambda name: layout.score(headers[name].names))
+    best = max(headers, key=lambda name: layout.score(headers[name].names))
+    alike = [name for name in headers if _names(headers[name]) == _names(headers[best])]
+    chosen = alike if layout.joins_sheets else [best]
     if len(headers) > 1:
         note(
-            f"{source}: read sheet {quoted(name)} of {some(map(quoted, headers))}; "
-            f"{option('sheet')} picks another."
+            f"{source}: of the sheets {some(map(quoted, headers))}, read "
+            f"{some(map(quoted, chosen))}; {option('sheet')} picks one."
         )
-    header = headers[name]
-    first = header.sample[0].line if header.sample else grids[name].height + 1
-    return header, (row for row in _rows(grids[name]) if row.line >= first)
+    for name in chosen:
+        header = headers[name]
+        where = f"{source} sheet {quoted(name)}" if len(chosen) > 1 else source
+        # A sheet's name may be all that says "Calls" or "Puts".
+        header = replace(header, source=where, titles=[Row(0, [name]), *header.titles])
+        if header.sample:
+            yield header, _rows(grids[name], header.sample[0].line)
+
+
+def _names(header: Header) -> list[str]:
+    return [simplify(name) for name in header.names if name.strip()]
 
 
 def _named(names: list[str], sheet: str | int, source: str) -> str:
@@ -71,6 +82,6 @@ def _exact(text: pl.Series, number: pl.Series) -> pl.Series:
     return number.cast(pl.String).zip_with(rounded.fill_null(False), text).fill_null("")
 
 
-def _rows(grid: pl.DataFrame) -> Iterator[Row]:
-    rows = enumerate(grid.iter_rows(), 1)
+def _rows(grid: pl.DataFrame, first: int = 1) -> Iterator[Row]:
+    rows = enumerate(grid.slice(first - 1).iter_rows(), first)
     return (Row(line, list(cells)) for line, cells in rows if not is_blank(cells))

@@ -1,32 +1,20 @@
-"""From paths, patterns and open files to unpacked bytes."""
+"""From paths, patterns and folders to single files."""
 
 from __future__ import annotations
 
-import bz2
 import errno
 import glob
-import gzip
-import io
-import lzma
 import os
 import sys
-import zipfile
-import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from fastvol.chains._frames import is_table
-from fastvol.io._options import MOST_LINE_BYTES
 
 _TABLE_SUFFIXES = frozenset(
     (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".arrow", ".feather", ".xlsx", ".xls")
 )
 _PACKED_SUFFIXES = frozenset((".gz", ".bz2", ".xz", ".zip"))
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
-_ZIP = b"PK\x03\x04"
-_FORMATS = {b"PAR1": "parquet", b"ARROW1": "arrow", _ZIP: "sheet", b"\xd0\xcf\x11\xe0": "sheet"}
-_CHUNK_BYTES = 1 << 20
 
 
 def list_sources(source: Any) -> list[Any]:
@@ -60,6 +48,8 @@ def _expand(name: str) -> list[Any]:
     matches = [Path(match) for match in sorted(glob.glob(pattern, recursive=True))]
     if files := [match for match in matches if match.is_file()]:
         return files
+    if folders := [match for match in matches if match.is_dir()]:
+        return [file for folder in folders for file in _tables_under(folder)]
     reason = "No file matches" if "*" in name or "?" in name else os.strerror(errno.ENOENT)
     raise FileNotFoundError(errno.ENOENT, reason, name)
 
@@ -77,98 +67,16 @@ def _tables_under(folder: Path) -> list[Path]:
     return files
 
 
+def is_frame(source: Any) -> bool:
+    """Whether a single source is a table or a column in memory, and not a file."""
+    return not isinstance(source, Path) and (is_table(source) or not hasattr(source, "read"))
+
+
 def name_of(source: Any) -> str:
     """What messages call a single source."""
     if isinstance(source, Path):
         return str(source)
-    if is_table(source) or not hasattr(source, "read"):
+    if is_frame(source):
         return "the table"
     name = getattr(source, "name", None)
     return name if isinstance(name, str) else "the input"
-
-
-def format_of(data: bytes) -> str:
-    """Parquet, Arrow, a sheet or text. Contents decide, since suffixes often lie."""
-    return next((name for magic, name in _FORMATS.items() if data.startswith(magic)), "text")
-
-
-def read_bytes(source: Any) -> bytes:
-    """The contents of a path or an open file, out of any gzip, bzip2, xz or zip wrapper."""
-    name = name_of(source)
-    if isinstance(source, Path):
-        with source.open("rb", buffering=0) as file:
-            data = _read_plain(file, name) if source.is_file() else _drain(file, name)
-    else:
-        data = _drain(source, name)
-    try:
-        return _unpack(data, name)
-    except _Refusal:
-        raise
-    except (*_DAMAGE, zipfile.BadZipFile) as error:
-        raise ValueError(f"{name} is a damaged or incomplete archive: {error}") from None
-
-
-class _Refusal(ValueError):
-    """Our own message, which must not be mistaken for an unpacker's."""
-
-
-def _read_plain(file: IO[bytes], name: str) -> bytes:
-    head = file.read(_CHUNK_BYTES)
-    if len(head) < _CHUNK_BYTES:
-        return head + file.read()
-    if _is_text(head):
-        check_line_lengths(head, name)
-    file.seek(0)
-    return file.read()
-
-
-def _drain(file: Any, name: str) -> bytes:
-    """Read to the end, but stop at the first chunk of an endless line."""
-    contents, text = io.BytesIO(), None
-    while chunk := file.read(_CHUNK_BYTES):
-        chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
-        text = _is_text(chunk) if text is None else text
-        contents.write(chunk)
-        if text and _long_line_start(chunk) is not None:
-            check_line_lengths(contents.getvalue(), name)
-    return contents.getvalue()
-
-
-def _is_text(head: bytes) -> bool:
-    return not head.startswith((*_FORMATS, *_UNPACKERS))
-
-
-def _long_line_start(data: bytes) -> int | None:
-    start = 0
-    while len(data) - start > MOST_LINE_BYTES:
-        stop = start + MOST_LINE_BYTES + 1
-        end = data.rfind(b"\n", start, stop)
-        end = end if end >= 0 else data.rfind(b"\r", start, stop)
-        if end < 0:
-            return start
-        start = end + 1
-    return None
-
-
-def check_line_lengths(data: bytes, name: str) -> None:
-    if (start := _long_line_start(data)) is not None:
-        line = (data.count(b"\n", 0, start) or data.count(b"\r", 0, start)) + 1
-        raise _Refusal(f"{name} line {line} is longer than the limit of {MOST_LINE_BYTES:,} bytes")
-
-
-def _unpack(data: bytes, name: str) -> bytes:
-    for magic, module in _UNPACKERS.items():
-        if data.startswith(magic):
-            with module.open(io.BytesIO(data)) as file:
-                return _drain(file, name)
-    if not data.startswith(_ZIP):
-        return data
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.namelist()
-        if "[Content_Types].xml" in members or "mimetype" in members:
-            return data
-        members = [m for m in members if not m.endswith("/") and not m.startswith("__MACOSX")]
-        if len(members) != 1:
-            raise _Refusal(f"{name} holds {len(members)} files; unpack it and read those you want")
-        with archive.open(members[0]) as member:
-            return _drain(member, name)

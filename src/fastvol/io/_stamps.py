@@ -19,18 +19,18 @@ SHORT = "short"  # six digits, which are YYMMDD only if the user says so
 DATE_KEYS = (CERTAIN, "dmy", "mdy", "ymd")
 
 _MONTH_NAMES = (
-    "january januar janvier enero gennaio janeiro januari janner",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz maerz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
+    "january januar janvier enero gennaio janeiro januari janner stycznia",
+    "february februar fevrier febrero febbraio fevereiro februari lutego",
+    "march marz maerz mrz mars marzo marco maart mrt marca",
+    "april avril abril aprile kwietnia",
+    "may mai mayo maggio maio mei maja",
+    "june juni juin junio giugno junho czerwca",
+    "july juli juillet julio luglio julho lipca",
+    "august aout agosto augustus sierpnia",
+    "september septembre septiembre settembre setembro wrzesnia",
+    "october oktober octobre octubre ottobre outubro pazdziernika",
+    "november novembre noviembre novembro listopada",
+    "december dezember decembre diciembre dicembre dezembro grudnia",
 )
 MONTHS = {
     name[:length]: number
@@ -40,7 +40,8 @@ MONTHS = {
     if name[:length] != "jui"
 }
 _FILLER = re.compile(
-    r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|at|of|de|st|nd|rd|th|t|[年月日년월일]"
+    r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|[年月日년월일]"
+    r"|at|of|de|del|um|uhr|om|a|as|las|alle|ore|kl|er|st|nd|rd|th|t"
 )
 _ZONE_NAMES = {
     NEW_YORK: "et est edt eastern",
@@ -65,6 +66,8 @@ _CLOCK = re.compile(
     rf"|(?P<zone>[a-z]+/[a-z_]+|{'|'.join(_ZONES)})\b)?",
     re.ASCII | re.IGNORECASE,
 )
+# As browsers write it in Chinese: 2024年1月31日 GMT-5 下午4:15
+_ZONE_FIRST = re.compile(r"(GMT[+-]\d\d?|美东时间)? ?(上午|下午)?(\d\d?:\d\d(?::\d\d)?)$")
 _COMPACT_CLOCK = re.compile(r"^((?:19|20)\d{6})[ T;_-]?([012]\d)([0-5]\d)([0-5]\d)?(Z?)$", re.ASCII)
 _NUMBER = re.compile(r"(-?\d{1,19})(?:[.,](\d*))?", re.ASCII)
 _WORD = re.compile(r"[0-9]+|[^\W\d_]+|[^\s,./'@_-]")
@@ -90,7 +93,8 @@ def read_stamp(text: str) -> Readings:
     """Every way to read `text` as a date, with its time and zone if it has them."""
     if len(text) > _LONGEST:
         return {}
-    text = unicodedata.normalize("NFKC", text).strip()
+    text = unicodedata.normalize("NFKC", text).strip().replace("−", "-")
+    text = _ZONE_FIRST.sub(_zone_last, text)
     text = _COMPACT_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}{m[5]}", text)
     try:
         if number := _NUMBER.fullmatch(text):
@@ -113,6 +117,13 @@ def read_clock(text: str) -> dt.time | None:
         return _time(clock) if clock else None
     except (ValueError, LookupError, OSError):
         return None
+
+
+def _zone_last(match: re.Match[str]) -> str:
+    if not match[1] and not match[2]:
+        return match[0]
+    half = {"上午": "AM", "下午": "PM"}.get(match[2], "")
+    return f" {match[3]} {half} {(match[1] or '').replace('美东时间', 'ET')}"
 
 
 def _with_colons(digits: re.Match[str]) -> str:
@@ -181,8 +192,9 @@ def _numeric(numbers: list[str]) -> dict[str, dt.date]:
     widths = [len(number) for number in numbers]
     if widths == [8]:
         n = numbers[0]
+        # No eight digits are a date both with the year first and with it last.
         others = {"dmy": (n[4:], n[2:4], n[:2]), "mdy": (n[4:], n[:2], n[2:4])}
-        return _valid({"ymd": (n[:4], n[4:6], n[6:]), **others})
+        return _valid({CERTAIN: (n[:4], n[4:6], n[6:])}) or _valid(others)
     if widths == [6]:
         n = numbers[0]
         return _valid({SHORT: (n[:2], n[2:4], n[4:])})

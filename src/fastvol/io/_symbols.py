@@ -2,77 +2,115 @@
 
 from __future__ import annotations
 
+import datetime as dt
+import re
+from collections.abc import Collection
+from functools import cache
+from typing import NamedTuple
+
 import polars as pl
 
-from fastvol.io._stamps import MONTHS
-from fastvol.io._table import distinct
+from fastvol.io._distinct import distinct
+from fastvol.io._stamps import MONTHS, full_year
 
-_ROOT = r"(?<root>[A-Z][A-Z0-9_./]{0,11}?)"
-_STRIKE = r"(?<strike>[0-9]{1,7}(?:[.D][0-9]+)?)"
-_KIND = r"(?<kind>[CP])(?:ALLS?|UTS?|E)?"
-_YMD = r"(?<year>[0-9]{2})(?<month>[01][0-9])(?<day>[0-3][0-9])"
-_NAMED_MONTH = r"(?<month>JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
-_YEAR = r"'?(?:20)?(?<year>[0-9]{2})"
-_DAY = r"(?<day>[0-9]{1,2})"
-_MARK = r"^(?:O:|[.+$^-])?"
+_ROOT = r"(?:O:|[.+$^-])?(?P<root>[A-Z][A-Z0-9_./&]{0,11}?)"
+_STRIKE = r"\$?(?P<strike>[0-9]{1,7}(?:[.D][0-9]+)?)"
+_KIND = r"(?P<kind>[CP])(?:ALLS?|UTS?|E)?"
+_YEAR = r"'?(?:20)?(?P<year>[0-9]{2})"
+_MONTH_DAY = r"(?P<month>[01][0-9])(?P<day>[0-3][0-9])"
+_YMD = rf"(?P<year>[0-9]{{2}}){_MONTH_DAY}"
+_MONTH = r"(?P<month>JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)"
+_DAY = r"(?P<day>[0-9]{1,2})"
+_US_DATE = rf"(?P<month>[01]?[0-9])/{_DAY}/{_YEAR}"
 
-# The first that matches a symbol wins. `milli` is a strike in thousandths; `letter` is OPRA's
-# month, A to L for calls and M to X for puts.
-_FORMS = (
-    rf"{_MARK}{_ROOT} *{_YMD}{_KIND}(?<milli>[0-9]{{8}})(?:\.[A-Z]+)?$",  # SPXW220610C03900000
-    rf"{_MARK}{_ROOT} ?{_YMD}{_KIND}{_STRIKE}$",  # .SPXW220610C3900
-    rf"(?:\(|^){_ROOT}(?<year>[0-9]{{2}})(?<day>[0-3][0-9])(?<letter>[A-X]){_STRIKE}"
-    r"(?:-[A-Z0-9]+)?(?:\)|$)",  # 11 Jan 1075.00 (SPXW1128A1075-E)
-    rf"^{_ROOT}(?:-USD[TC]?)?-{_YMD}-{_STRIKE}-{_KIND}$",  # BTC-220624-30000-C
-    # BTC-24JUN22-30000-C, SPX 17JUN22 3900 C
-    rf"{_MARK}{_ROOT}[- ]{_DAY} ?{_NAMED_MONTH} ?{_YEAR}[- ]{_STRIKE}[- ]?{_KIND}(?:-USD[TC])?$",
-    rf"{_MARK}{_ROOT} {_NAMED_MONTH} ?{_DAY},? ?{_YEAR} \$?{_STRIKE} ?{_KIND}$",  # SPX JUN 17 '22 3900 CALL
-    rf"{_MARK}{_ROOT}\|{_YEAR}(?<month>[01][0-9])(?<day>[0-3][0-9])\|{_STRIKE}W?{_KIND}$",  # Barchart
-    rf"{_MARK}{_ROOT}_(?<month>[01][0-9])(?<day>[0-3][0-9]){_YEAR}{_KIND}{_STRIKE}$",  # SPX_061722C3900
-    # SPX US 06/17/22 C3900 Index; US vendors write the month first
-    rf"{_MARK}{_ROOT} (?:US )?(?<month>[01]?[0-9])/{_DAY}/{_YEAR} {_KIND}{_STRIKE}(?: [A-Z]+)?$",
-    rf"{_MARK}{_ROOT} (?<month>[01]?[0-9])/{_DAY}/{_YEAR} \$?{_STRIKE} ?{_KIND}$",
-)
-_FIELDS = ("root", "year", "month", "day", "kind", "letter", "strike", "milli")
-_MONTH_NUMBERS = {name.upper(): str(n) for name, n in MONTHS.items() if len(name) == 3}
-_MONTH_NUMBERS |= {chr(ord("A") + at): str(at % 12 + 1) for at in range(24)}
-_OCC_TAIL = 15  # YYMMDD, C or P, and eight digits of strike
-
-
-def decode(symbols: pl.Series) -> pl.DataFrame:
-    """Columns root, expiry, kind and strike; null where a symbol has no known form."""
-    values, codes = distinct(symbols.cast(pl.String))
-    text = values.str.strip_chars().str.to_uppercase().alias("text")
-    fields = pl.DataFrame({name: text.clear(len(text)) for name in _FIELDS})
-    for form in _FORMS:
-        unread = fields["root"].is_null() & text.is_not_null()
-        if not unread.any():
-            break
-        found = (
-            text.zip_with(unread, text.clear(len(text))).str.extract_groups(form).struct.unnest()
-        )
-        fields = fields.with_columns(fields[name].fill_null(found[name]) for name in found.columns)
-    month = pl.coalesce("month", "letter").replace(_MONTH_NUMBERS)
-    day = pl.concat_str("20" + pl.col("year"), month, "day", separator="-")
-    is_call = pl.coalesce(pl.col("kind") == "C", pl.col("letter") <= "L")
-    terms = fields.select(
-        "root",
-        expiry=day.str.to_date("%Y-%m-%d", strict=False),
-        kind=pl.when(is_call).then(pl.lit("call")).when(~is_call).then(pl.lit("put")),
-        strike=pl.coalesce(
-            pl.col("strike").str.replace("D", ".").cast(pl.Float64),
-            (pl.col("milli") + "e-3").cast(pl.Float64),
-        ),
-    )
-    return terms.select(pl.all().gather(codes))
+# Each under an example. `milli` is a strike in thousandths; `letter` is OPRA's month, A to L for
+# calls and M to X for puts.
+FORMS = {
+    "SPXW220617C03900000": rf"{_ROOT} *{_YMD}{_KIND}(?P<milli>[0-9]{{8}})(?:\.[A-Z]+)?",
+    ".SPXW220617C3900": rf"{_ROOT} ?{_YMD}{_KIND}{_STRIKE}",
+    "22 Jun 3900.00 (SPXW2217F3900-E)": rf"(?:.*\()?{_ROOT}(?P<year>[0-9]{{2}})"
+    rf"(?P<day>[0-3][0-9])(?P<letter>[A-X]){_STRIKE}(?:-[A-Z0-9]+)?\)?",
+    "22 Jun 3900.00 (SPX FT-E)": rf"{_YEAR} {_MONTH} {_STRIKE} \((?P<root>[A-Z]{{1,3}}) ?"
+    r"(?P<letter>[A-X])[A-Z](?:-[A-Z0-9]+)?\)",
+    "BTC-220617-3900-C": rf"{_ROOT}(?:-USD[TC]?)?-(?:20)?{_YMD}-{_STRIKE}-{_KIND}",
+    "BTC-17JUN22-3900-C": rf"{_ROOT}[- ]{_DAY} ?{_MONTH} ?{_YEAR}[- ]{_STRIKE}[- ]?{_KIND}"
+    r"(?:-USD[TC])?",
+    "SPX Jun 17 '22 3900 Call": rf"{_ROOT} {_MONTH} ?{_DAY},? ?{_YEAR} {_STRIKE} ?{_KIND}"
+    r"(?: \(.*\))?",
+    "$SPX|20220617|3900.00WC": rf"{_ROOT}\|{_YEAR}{_MONTH_DAY}\|{_STRIKE}W?{_KIND}",
+    "SPX_061722C3900": rf"{_ROOT}_{_MONTH_DAY}{_YEAR}{_KIND}{_STRIKE}",
+    "SPX US 06/17/22 C3900 Index": rf"{_ROOT} (?:US )?{_US_DATE} {_KIND}{_STRIKE}(?: [A-Z]+)?",
+    "SPX 06/17/2022 3900.00 C": rf"{_ROOT} {_US_DATE} {_STRIKE} ?{_KIND}",
+}
+_TYPES = {"root": pl.String, "expiry": pl.Date, "kind": pl.String, "strike": pl.Float64}
+_OCC_TAIL = 9  # C or P, and eight digits of strike
+_FRIDAY = 4
 
 
-def roots(symbols: pl.Series) -> pl.Series:
-    """The roots alone. Nearly every OCC symbol is distinct, but what precedes its tail is not."""
-    heads, codes = distinct(symbols.str.head(-_OCC_TAIL))
-    if len(heads) < 0.5 * len(symbols):
-        examples = symbols.gather(codes.arg_unique())
-        occ = examples.str.contains(r"[0-9]{6}[CP][0-9]{8}$") | examples.is_null()
-        if occ.all():
-            return decode(examples)["root"].gather(codes)
-    return decode(symbols)["root"]
+class Contract(NamedTuple):
+    root: str
+    expiry: dt.date
+    kind: str
+    strike: float
+    has_day: bool  # else the expiry is the month's third Friday
+
+
+@cache
+def _patterns() -> list[re.Pattern[str]]:
+    return [re.compile(form) for form in FORMS.values()]
+
+
+def contract_of(symbol: str | None) -> Contract | None:
+    """None where the symbol has no known form."""
+    text = (symbol or "").strip().upper()
+    for pattern in _patterns() if len(text) < 64 else ():
+        if match := pattern.fullmatch(text):
+            try:
+                return _contract(match.groupdict())
+            except ValueError:
+                continue
+    return None
+
+
+def _contract(fields: dict[str, str]) -> Contract:
+    letter = ord(fields.get("letter", "A")) - ord("A")
+    month = fields.get("month", str(letter % 12 + 1))
+    first = dt.date(full_year(int(fields["year"])), MONTHS.get(month.lower()) or int(month), 1)
+    day = int(fields.get("day", 15 + (_FRIDAY - first.weekday()) % 7))
+    is_call = fields["kind"] == "C" if "kind" in fields else letter < 12
+    strike = fields["strike"].replace("D", ".") if "strike" in fields else f"{fields['milli']}e-3"
+    kind = "call" if is_call else "put"
+    return Contract(fields["root"], first.replace(day=day), kind, float(strike), "day" in fields)
+
+
+def decode(symbols: pl.Series, wanted: Collection[str]) -> dict[str, pl.Series]:
+    """The root, and those of expiry, kind and strike that are wanted; null for unknown forms."""
+    symbols = symbols.cast(pl.String)
+    wanted = ["root", *wanted]
+    return _decode_occ(symbols, wanted) or _columns(*distinct(symbols), wanted)
+
+
+def _columns(values: pl.Series, codes: pl.Series, wanted: list[str]) -> dict[str, pl.Series]:
+    contracts = [contract_of(symbol) for symbol in values]
+    return {
+        name: pl.Series(name, [c and getattr(c, name) for c in contracts], _TYPES[name])[codes]
+        for name in wanted
+    }
+
+
+def _decode_occ(symbols: pl.Series, wanted: list[str]) -> dict[str, pl.Series]:
+    """Nearly every OCC symbol is distinct, but its two halves repeat, so each is read apart."""
+    tail = r"[CP][0-9]{8}"
+    if not re.search(f"{tail}$", symbols[0] or ""):
+        return {}
+    stems, codes = distinct(symbols.str.head(-_OCC_TAIL))
+    if not stems.str.contains(r"^[^0-9].*[0-9]{6}$").all():
+        return {}
+    by_stem = [name for name in wanted if name in ("root", "expiry")]
+    columns = _columns(stems + "C00000000", codes, by_stem)
+    if by_tail := [name for name in wanted if name not in by_stem]:
+        tails, codes = distinct(symbols.str.tail(_OCC_TAIL))
+        if not tails.str.contains(f"^{tail}$").all():
+            return {}
+        columns |= _columns("A000101" + tails, codes, by_tail)
+    return columns

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from fastvol.chains._notes import note, some
-from fastvol.io import _decode, _delimited, _source, _typed
+from fastvol.io._distinct import per_distinct
 from fastvol.io._formulas import restore
-from fastvol.io._header import Header, Layout
+from fastvol.io._header import Header, simplify
 from fastvol.io._options import TextOptions, option, quoted
-from fastvol.io._rows import Body, RowSorter
-from fastvol.io._sheets import open_sheet
+from fastvol.io._rows import Body
 
 MISSING = frozenset(
-    ("", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "nd")
-) | {"nan", "nat", "null", "none", "nil", "<na>", "\\n", "missing"}
+    ("", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nd", "n/d", "nan", "nat")
+) | {"#n/a", "#n/a n/a", "#na", "null", "none", "nil", "<na>", "<empty>", "\\n", "missing"}
 
 
 @dataclass
@@ -32,6 +31,7 @@ class RawTable:
     separator: str | None = None  # None unless the source is delimited text
     guessed_encoding: bool = False
     problems: pl.Series | None = field(default=None, init=False)  # the first fault of each row
+    _whole: tuple[RawTable, pl.Series] | None = field(default=None, init=False)
 
     @property
     def source(self) -> str:
@@ -49,6 +49,17 @@ class RawTable:
 
     def label(self, role: str) -> str:
         return self.header.label(self.roles[role])
+
+    def name(self, role: str) -> str:
+        """The simplified name of a column, or "" if there is none for the role."""
+        return simplify(self.header.names[self.roles[role]]) if role in self else ""
+
+    def condensed(self, firsts: NDArray[np.intp], codes: pl.Series) -> RawTable:
+        """One row for each group of `group_rows`. A fault in it is one in all of its group."""
+        body = replace(self.body, cells=self.body.cells[firsts], lines=self.body.lines[firsts])
+        table = replace(self, body=body)
+        table._whole = (self, codes)
+        return table
 
     def where(self, rows: pl.Series) -> str:
         """The lines that a mask picks, as "line 7" or "lines 7, 9"."""
@@ -68,13 +79,19 @@ class RawTable:
     def reject(self, role: str, rows: pl.Series, why: str | pl.Series) -> None:
         """Record that the picked cells of a column are malformed."""
         if rows.any():
-            cells = self[role].cast(pl.String).fill_null("").str.strip_chars().str.slice(0, 40)
-            printable = cells.str.replace_all(r"\p{C}", "?")
-            self.record(rows, f"{self.label(role)} '" + printable + "' " + why)
+            cells = self[role].filter(rows).cast(pl.String).fill_null("").str.strip_chars()
+            printable = cells.str.slice(0, 40).str.replace_all(r"\p{C}", "?")
+            why = why if isinstance(why, str) else why.filter(rows)
+            self.record(rows, _spread(f"{self.label(role)} '" + printable + "' " + why, rows))
 
     def record(self, rows: pl.Series, reasons: pl.Series) -> None:
-        texts = f"{self.unit} " + self.body.lines.cast(pl.String) + ": " + reasons
-        found = texts.zip_with(rows.fill_null(False), texts.clear(len(texts)))
+        if self._whole is not None:
+            whole, codes = self._whole
+            whole.record(rows.gather(codes), reasons.gather(codes))
+            return
+        at = rows.arg_true()
+        texts = f"{self.unit} " + self.body.lines[at].cast(pl.String) + ": " + reasons[at]
+        found = _spread(texts, rows)
         self.problems = found if self.problems is None else self.problems.fill_null(found)
 
     def keep(self, rows: pl.Series) -> None:
@@ -110,6 +127,12 @@ class RawTable:
         return text if self.separator is None else restore(text)
 
 
+def _spread(values: pl.Series, rows: pl.Series) -> pl.Series:
+    """`values` on the picked rows, and null on the others."""
+    picked = rows.fill_null(False)
+    return values.gather((picked.cum_sum().cast(pl.Int64) - 1).set(~picked, None))
+
+
 def is_missing(text: pl.Series) -> pl.Series:
     return text.str.strip_chars().str.to_lowercase().is_in(list(MISSING)).fill_null(True)
 
@@ -117,67 +140,3 @@ def is_missing(text: pl.Series) -> pl.Series:
 def numbered(unit: str, first: Sequence[int], count: int) -> str:
     rest = f" and {count - len(first):,} more" if count > len(first) else ""
     return f"{unit}{'s' * (count > 1)} {', '.join(map(str, first))}{rest}"
-
-
-def distinct(column: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct values of a column, and where among them each row's value is."""
-    runs = column.rle_id()  # quotes come grouped, and comparing is cheaper than hashing
-    starts = column.filter(runs.diff().fill_null(1) != 0)
-    values = starts.unique(maintain_order=True)
-    if len(values) == len(starts):
-        return values, runs
-    codes = pl.int_range(len(values), dtype=pl.UInt32, eager=True)
-    return values, starts.replace_strict(values, codes, return_dtype=pl.UInt32).gather(runs)
-
-
-def per_distinct(column: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
-    """`convert(column)`, at the cost of converting each value once."""
-    values, codes = distinct(column)
-    converted = convert(values)
-    unchanged = converted.dtype == values.dtype and converted.equals(values)
-    return column if unchanged else converted.gather(codes).alias(column.name)
-
-
-def load(source: Any, layout: Layout, options: TextOptions) -> RawTable:
-    """Load one item of `list_sources`."""
-    name = _source.name_of(source)
-    if name == "the table":
-        table = RawTable(*_typed.load_frame(source, name, layout), options)
-    else:
-        table = _load_bytes(_source.read_bytes(source), name, layout, options)
-    if not table.height:
-        raise ValueError(f"{name} has a header but no rows of data")
-    body = table.body
-    if body.faults:
-        reasons = body.lines.replace_strict(body.faults, default=None, return_dtype=pl.String)
-        table.record(reasons.is_not_null(), reasons)
-    if body.left_out:
-        lines = numbered(table.unit, [row.line for row in body.left_out[:4]], len(body.left_out))
-        texts = some((quoted(" ".join(row.cells).strip()) for row in body.left_out), 2)
-        note(f"{name} {lines}: left out as a caption or footer ({texts}).")
-    if below := [row.line for row in table.header.below if row.line]:
-        lines = numbered(table.unit, below, len(below))
-        note(f"{name} {lines}: no number or date, so taken as part of the header.", routine=True)
-    return table
-
-
-def _load_bytes(data: bytes, name: str, layout: Layout, options: TextOptions) -> RawTable:
-    kind = _source.format_of(data)
-    if kind in ("parquet", "arrow"):
-        return RawTable(*_typed.load_file(data, kind, name, layout), options)
-    if kind == "sheet":
-        header, rows = open_sheet(data, name, options.sheet, layout)
-        roles = layout.choose(header)
-        return RawTable(header, roles, RowSorter(header, roles, layout).sort(rows), options)
-    data, guessed = _decode.to_utf8(
-        data, name, options.encoding, lambda text: _delimited.score_text(text, layout)
-    )
-    _source.check_line_lengths(data, name)
-    header, separator = _delimited.sniff(data, name, layout)
-    try:
-        roles = layout.choose(header)
-    except ValueError as error:
-        hint = f"; the file is not UTF-8, so it may need {option('encoding')}" * guessed
-        raise ValueError(f"{error}{hint}") from None
-    body = _delimited.load_body(data, separator, header, roles, layout)
-    return RawTable(header, roles, body, options, separator, guessed)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -15,43 +16,49 @@ from fastvol.io._rows import Body
 
 _SAMPLE_ROWS = 16
 
-# Loads the columns at some positions, up to some number of rows.
-_Loader = Callable[[list[int], int | None], list[pl.Series]]
+# Loads the columns at some positions, from some row, up to some number of rows.
+_Loader = Callable[[list[int], int, int | None], list[pl.Series]]
+_Part = tuple[Header, dict[str, int], Body]
 
 
-def load_frame(table: Any, source: str, layout: Layout) -> tuple[Header, dict[str, int], Body]:
+def frame_parts(table: Any, layout: Layout, rows: int | None) -> Iterator[_Part]:
     if hasattr(table, "to_frame") and not hasattr(table, "columns"):
         table = table.to_frame()
     if is_pandas(table):
-        return _load(source, *_pandas_columns(table, layout), layout)
+        return _parts("the table", *_pandas_columns(table, layout), layout, rows)
     lazy = table if isinstance(table, pl.LazyFrame) else to_polars(table).lazy()
-    return _load(source, *_lazy_columns(lazy), layout)
+    return _parts("the table", *_lazy_columns(lazy), layout, rows)
 
 
-def load_file(
-    data: bytes, kind: str, source: str, layout: Layout
-) -> tuple[Header, dict[str, int], Body]:
-    with damage_reported(source, kind):
-        file = io.BytesIO(data)
-        lazy = pl.scan_parquet(file) if kind == "parquet" else pl.read_ipc(file).lazy()
-        return _load(source, *_lazy_columns(lazy), layout)
-
-
-@contextmanager
-def damage_reported(source: str, kind: str) -> Iterator[None]:
+def file_parts(
+    file: Path | io.BytesIO, kind: str, source: str, layout: Layout, rows: int | None
+) -> Iterator[_Part]:
     try:
-        yield
+        if kind == "arrow":
+            lazy = pl.read_ipc(file.read_bytes() if isinstance(file, Path) else file).lazy()
+        else:
+            file = file.absolute() if isinstance(file, Path) else file
+            lazy = pl.scan_parquet(file, glob=False, hive_partitioning=False)
+        yield from _parts(source, *_lazy_columns(lazy), layout, rows)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         reason = str(error).partition("\n")[0]
         raise ValueError(f"{source} is a damaged or incomplete {kind} file: {reason}") from None
 
 
 def _lazy_columns(lazy: pl.LazyFrame) -> tuple[list[list[str]], _Loader]:
-    def load(positions: list[int], rows: int | None) -> list[pl.Series]:
-        chosen = lazy.select(pl.nth(positions))
-        return (chosen if rows is None else chosen.head(rows)).collect().get_columns()
+    fields = []  # those of a nested column, as in a table made from JSON, count as columns
+    for at, (name, dtype) in enumerate(lazy.collect_schema().items()):
+        if isinstance(dtype, pl.Struct):
+            inner = enumerate(dtype.fields)
+            fields += [(f"{name}.{field.name}", pl.nth(at).struct[n]) for n, field in inner]
+        else:
+            fields.append((name, pl.nth(at)))
 
-    return [lazy.collect_schema().names()], load
+    def load(positions: list[int], start: int, rows: int | None) -> list[pl.Series]:
+        chosen = lazy.select(fields[at][1].alias(str(at)) for at in positions)
+        return chosen.slice(start, rows).collect().get_columns()
+
+    return [[name for name, _ in fields]], load
 
 
 def _pandas_columns(table: Any, layout: Layout) -> tuple[list[list[str]], _Loader]:
@@ -70,28 +77,32 @@ def _pandas_columns(table: Any, layout: Layout) -> tuple[list[list[str]], _Loade
             for names in levels:
                 names.append(str(name) if names is levels[0] and name is not None else "")
 
-    def load(positions: list[int], rows: int | None) -> list[pl.Series]:
-        parts = (columns[at].iloc[:rows].reset_index(drop=True) for at in positions)
+    def load(positions: list[int], start: int, rows: int | None) -> list[pl.Series]:
+        parts = (columns[at].iloc[start:].iloc[:rows].reset_index(drop=True) for at in positions)
         return [to_polars(part.to_frame("values")).to_series() for part in parts]
 
     return levels, load
 
 
-def _load(
-    source: str, levels: list[list[str]], load: _Loader, layout: Layout
-) -> tuple[Header, dict[str, int], Body]:
+def _parts(
+    source: str, levels: list[list[str]], load: _Loader, layout: Layout, rows: int | None
+) -> Iterator[_Part]:
     names = levels[0]
     check_width(len(names), source)
     if not names:
         raise ValueError(f"{source} is empty")
-    first = [_as_text(column) for column in load(list(range(len(names))), _SAMPLE_ROWS)]
+    first = [_as_text(column) for column in load(list(range(len(names))), 0, _SAMPLE_ROWS)]
     sample = [Row(at, list(cells)) for at, cells in enumerate(zip(*first, strict=True))]
     header = Header(source, names, below=[Row(0, level) for level in levels[1:]], sample=sample)
     roles = layout.choose(header)
     positions = sorted(set(roles.values()))
-    loaded = dict(zip(positions, load(positions, None), strict=True))
-    cells = pl.DataFrame({role: _simple(loaded[at], header, at) for role, at in roles.items()})
-    return header, roles, Body(cells, pl.int_range(1, cells.height + 1, eager=True))
+    for start in count(0, rows or 1):
+        loaded = dict(zip(positions, load(positions, start, rows), strict=True))
+        cells = pl.DataFrame({role: _simple(loaded[at], header, at) for role, at in roles.items()})
+        lines = pl.int_range(start + 1, start + cells.height + 1, dtype=pl.UInt32, eager=True)
+        yield header, roles, Body(cells, lines)
+        if cells.height != rows:
+            return
 
 
 def _as_text(column: pl.Series) -> list[str]:

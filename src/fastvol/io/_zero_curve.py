@@ -14,10 +14,11 @@ from fastvol.chains import ZeroCurve
 from fastvol.chains._notes import note
 from fastvol.io._dates import read_dates
 from fastvol.io._header import Header, Layout, check_roles, is_number_like, simplify, synonyms
+from fastvol.io._load import load
 from fastvol.io._numbers import read_numbers
 from fastvol.io._options import TextOptions
 from fastvol.io._source import list_sources
-from fastvol.io._table import RawTable, load
+from fastvol.io._table import RawTable
 
 _NAMES = synonyms(
     {
@@ -113,7 +114,7 @@ def _points(table: RawTable, percent: bool | None) -> pl.DataFrame:
     counted = bool(tenors) and all(is_number_like(text) and len(text) != 8 for text in tenors)
     named = any(map(_tenor_years, tenors))
     roles = ["rate", "discount", *_UNITS_A_YEAR, *wide, *["tenor"] * counted]
-    numbers = read_numbers(table, roles, percent=True)
+    numbers = read_numbers(table, roles, suffix="%")
     stamps = read_dates(table, ["date", *["tenor"] * (not counted and not named)])
     dates = {role: found.local().dt.date() for role, found in stamps.items()}
     dated = {"date": dates["date"]} if "date" in dates else {}

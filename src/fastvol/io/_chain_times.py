@@ -1,0 +1,155 @@
+"""The quote times and expiries of a chain, from its columns, its titles or the user."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from fastvol.chains._markets import NEW_YORK, market_of
+from fastvol.chains._notes import note
+from fastvol.io._chain_columns import TERM_LENGTHS
+from fastvol.io._chain_names import UPDATE_STAMPS
+from fastvol.io._chain_titles import Titles
+from fastvol.io._dates import Stamps, read_dates, with_clock
+from fastvol.io._distinct import distinct
+from fastvol.io._options import option
+from fastvol.io._sessions import last_quote_time
+from fastvol.io._stamps import CERTAIN, read_stamp
+from fastvol.io._table import RawTable
+
+_CONTRACT = ("underlying", "root", "symbol", "call_symbol", "expiry", "strike", "kind")
+_DATE_IN_NAME = re.compile(r"\d{1,2}-?[A-Za-z]{3}-?\d{4}|\d{4}-?\d\d-?\d\d")
+_MICROS_A_DAY = 86_400_000_000
+_MOST_DAYS = 40_000
+
+
+def read_times(
+    table: RawTable,
+    stated: Mapping[str, dt.datetime | None],
+    titles: Titles,
+    known: Collection[str],
+    symbol: str | None,
+    zone: str,
+) -> dict[str, pl.Series]:
+    """The quote time, and the expiry unless it is `known` or follows from a known length."""
+    stamps = read_dates(table, [role for role in stated if stated[role] is None])
+    if "quote_time" in stamps:
+        stamps["quote_time"] = _with_time_of_day(table, stamps["quote_time"])
+    zeros = pl.zeros(table.height, pl.UInt32, eager=True)
+    stamps |= {role: Stamps.of([stamp], zeros) for role, stamp in stated.items() if stamp}
+    if "quote_time" not in stamps and any(times := titles.stamps(table, "quote_time")):
+        stamps["quote_time"] = Stamps.of(_in_session(table, times, symbol, zone), titles.sections)
+    has_expiry = bool({"expiry", *TERM_LENGTHS} & {*stamps, *known})
+    if not has_expiry and any(days := titles.stamps(table, "expiry")):
+        stamps["expiry"], has_expiry = Stamps.of(days, titles.sections), True
+    missing = ["expiry"] * (not has_expiry) + ["quote_time"] * ("quote_time" not in stamps)
+    if missing:
+        remedy = f"pass {' and '.join(map(option, missing))}{_hint_from_name(table.source)},"
+        raise table.header.lacks(" or ".join(missing), remedy)
+    return {role: found.instants(zone) for role, found in stamps.items()}
+
+
+def _hint_from_name(source: str) -> str:
+    """A date in a file's name may be the quotes' or the expiry, so it is only suggested."""
+    for text in _DATE_IN_NAME.findall(re.split(r"[/\\]", source)[-1]):
+        if stamp := read_stamp(text).get(CERTAIN):
+            return f" (the file's name has {stamp:%Y-%m-%d})"
+    return ""
+
+
+def _with_time_of_day(table: RawTable, dates: Stamps) -> Stamps:
+    """Quote dates, with the time that another column or the bid's name gives."""
+    if dates.are_dates and table.name("time") == "msofday":
+        millis = table["time"].cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
+        valid = millis.is_between(0, _MICROS_A_DAY // 1000).fill_null(False)
+        table.reject("time", ~valid, "is not a time of day")
+        return dates.after((millis.set(~valid, None) * 1000).cast(pl.Int64))
+    if "time" in table:
+        return with_clock(table, dates, "time")
+    if dates.are_dates and table.name("bid") == "bid1545":
+        return replace(dates, clock=dates.clock + dt.timedelta(hours=15, minutes=45))
+    return dates
+
+
+def _in_session(
+    table: RawTable, stamps: list[dt.datetime | None], symbol: str | None, zone: str
+) -> list[dt.datetime | None]:
+    """A title's stamp from when the US market was shut means the last close."""
+
+    def moved(stamp: dt.datetime) -> dt.datetime:
+        if zone == NEW_YORK and stamp.time() != dt.time():
+            last = last_quote_time(stamp, market_of(symbol).closes)
+            if last.timestamp() != stamp.replace(tzinfo=stamp.tzinfo or last.tzinfo).timestamp():
+                note(
+                    f"{table.source} is stamped {stamp:%A %Y-%m-%d %H:%M}, when the market was "
+                    "closed, so its quotes are taken to be those of the last close, "
+                    f"{last:%A %Y-%m-%d %H:%M} New York; {option('quote_time')} overrides this."
+                )
+                return last
+        note(f"{table.source}: the quote time is the file's stamp, {stamp}.", routine=True)
+        return stamp
+
+    answers = {stamp: moved(stamp) for stamp in dict.fromkeys(stamps) if stamp}
+    return [stamp and answers[stamp] for stamp in stamps]
+
+
+def _lists_each_contract_once(table: RawTable) -> bool:
+    roles = [role for role in (*_CONTRACT, *TERM_LENGTHS) if role in table]
+    return bool(roles) and table.body.cells.select(roles).n_unique() == table.height
+
+
+def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None:
+    """The time of a snapshot whose rows only say when each quote last changed."""
+    if table.name("quote_time") not in UPDATE_STAMPS or "quote_time" in named:
+        return None
+    if table["quote_time"].n_unique() == 1 or not _lists_each_contract_once(table):
+        return None
+    stamps = read_dates(replace(table), ["quote_time"])["quote_time"]
+    if stamps.are_dates or (latest := stamps.latest()) is None:
+        return None
+    note(
+        f"{table.source}: {table.label('quote_time')} tells when each quote last changed, so the "
+        f"latest, {latest}, is the time of all; {option('quote_time')} overrides this."
+    )
+    return latest
+
+
+def refuse_to_merge(table: RawTable, roles: list[str], derived: Mapping[str, pl.Series]) -> None:
+    """An option may correct a file's one date, but must not make one of several."""
+    for role in roles:
+        column = table[role] if role in table else derived.get(role)
+        if column is None or (role == "quote_time" and _lists_each_contract_once(table)):
+            continue
+        texts = distinct(column)[0].drop_nulls().cast(pl.String)
+        texts = texts.gather_every(len(texts) // 2000 + 1)
+        days = {frozenset(stamp.date() for stamp in read_stamp(text).values()) for text in texts}
+        if len(days - {frozenset()}) > 1:
+            where = table.label(role) if role in table else "its symbols"
+            raise ValueError(
+                f"{table.source} has several dates in {where}, which {option(role)} would merge "
+                "into one; leave it out"
+            )
+
+
+def expiries_after(table: RawTable, instants: pl.Series, terms: dict[str, pl.Series]) -> pl.Series:
+    """Expiries from whole days to go, or to the second from any other time to expiry."""
+    role = next(role for role in TERM_LENGTHS if role in terms)
+    days = terms[role]
+    if role == "term":
+        in_years = not (days > 30).any() and (days % 1 != 0).any()
+        if not in_years and not (days > 30).any():
+            raise ValueError(
+                f"{table.source}: {table.label(role)} could be in days or years; name it with "
+                "--column days=NAME or --column years=NAME (columns=)"
+            )
+        role, label = "years" if in_years else "days", table.label(role)
+        note(f"{table.source}: {label} is taken to be the time to expiry in {role}.")
+    days = days * (365 if role == "years" else 1)
+    days = days.set(~days.is_between(0, _MOST_DAYS).fill_null(False), None)
+    if role == "days" and (days % 1 == 0).all():
+        return (instants.dt.date().to_physical() + days.cast(pl.Int32)).cast(pl.Date)
+    return instants + ((days * 86_400).round().cast(pl.Int64) * 10**6).cast(pl.Duration("us"))

@@ -1,0 +1,79 @@
+"""Bring a chain's strikes, prices and sides to what put-call parity says they must be."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from fastvol.chains._notes import note
+from fastvol.io._chain_names import meaning
+from fastvol.io._chain_terms import Given, is_crypto
+from fastvol.io._header import simplify
+from fastvol.io._options import option
+from fastvol.io._parity import Parity
+from fastvol.io._table import RawTable
+
+_PRICES = ("bid", "ask", "last")
+_IN_THOUSANDTHS = ({"exdate", "cpflag", "strikeprice"}, {"root", "right", "msofday"})
+_NO_FIXED_POINT_PRICE = 2.0**63
+
+
+def in_standard_units(
+    table: RawTable, chain: pl.DataFrame, given: Given, *, presumed: bool
+) -> tuple[pl.DataFrame, float]:
+    """The chain, and what its strikes were divided by. `presumed`: which are calls was a guess."""
+    chain = _from_fixed_point(table, chain)
+    parity = Parity(chain)
+    presumed = presumed or _sides_by_position(table, given)
+    if parity.is_reversed and presumed:
+        note(f"{table.source}: put-call parity tells the calls from the puts.")
+        chain = chain.with_columns(pl.col("kind").replace({"call": "put", "put": "call"}))
+    elif parity.is_reversed:
+        note(f"{table.source}: by put-call parity, the calls and puts seem to be swapped.")
+    if _is_priced_in_coin(table, chain, parity):
+        if parity.spot is None:
+            raise ValueError(f"{table.source} has prices in coin; pass its {option('spot')}")
+        note(f"{table.source}: prices are in units of the underlying, and are multiplied by spot.")
+        return chain.with_columns(pl.col(*_PRICES) * pl.col("spot")), 1
+    scale = given.strike_scale
+    if scale is None and "strike" in table:
+        names = set(map(simplify, table.header.names))
+        by_layout = any(layout <= names for layout in _IN_THOUSANDTHS)
+        scale = parity.strike_scale(table.source, by_layout=by_layout)
+    parity.report_units(table.source, scale or 1)
+    return chain.with_columns(_divided(chain["strike"], scale or 1)), scale or 1
+
+
+def _divided(column: pl.Series, scale: float) -> pl.Series:
+    # Polars would multiply by the reciprocal, which rounds.
+    if scale == 1:
+        return column
+    return pl.Series(column.name, column.to_numpy() / scale, nan_to_null=True)
+
+
+def _from_fixed_point(table: RawTable, chain: pl.DataFrame) -> pl.DataFrame:
+    """Databento counts prices in billionths, unless asked to write them out."""
+    if table.name("bid") != "bidpx00" or not (chain["ask"] >= 1e6).any():
+        return chain
+    note(f"{table.source}: prices are in billionths, and are divided accordingly.", routine=True)
+    return chain.with_columns(
+        _divided(chain[name].replace(_NO_FIXED_POINT_PRICE, None), 1e9) for name in _PRICES
+    )
+
+
+def _sides_by_position(table: RawTable, given: Given) -> bool:
+    roles = [role for role in table.roles if role.startswith(("call_", "put_"))]
+    known = [meaning(table.header.names[table.roles[role]]) for role in roles]
+    named = any(found and found.side for found in known)
+    return bool(roles) and not named and not set(roles) & set(given.roles)
+
+
+def _is_priced_in_coin(table: RawTable, chain: pl.DataFrame, parity: Parity) -> bool:
+    if not is_crypto(table):
+        return False
+    if parity.slope is not None:
+        return (parity.fits(parity.spot) and not parity.fits(1)) or (
+            parity.spot is None and abs(parity.slope) < 0.02
+        )
+    # No call is worth more than one coin, and few puts are.
+    price = pl.coalesce("ask", "last", "bid")
+    return bool(chain.select((price.median() < 1) & (pl.col("strike").median() > 200)).item())

@@ -1,0 +1,134 @@
+"""From one file or frame to tables of its chosen columns."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import polars as pl
+
+from fastvol.chains._notes import note, some
+from fastvol.io import _delimited, _typed
+from fastvol.io._decode import Block, Decoder
+from fastvol.io._header import Layout, Row
+from fastvol.io._numbers import decimal_mark_in
+from fastvol.io._options import TextOptions, option, quoted
+from fastvol.io._regular import BlockLoader
+from fastvol.io._rows import RowSorter
+from fastvol.io._sheets import open_sheets
+from fastvol.io._source import is_frame, name_of
+from fastvol.io._table import RawTable, numbered
+from fastvol.io._unpack import format_of, read_chunks
+
+
+def load(source: Any, layout: Layout, options: TextOptions) -> RawTable:
+    """All of one item of `list_sources`."""
+    (table,) = load_parts(source, layout, options)
+    return table
+
+
+def load_parts(
+    source: Any, layout: Layout, options: TextOptions, rows: int | None = None
+) -> Iterator[RawTable]:
+    """One item of `list_sources`, in parts of about `rows` rows, or a part for each sheet."""
+    name, empty = name_of(source), True
+    for table in _tables(source, name, layout, options, rows):
+        _report_other_lines(table, first=empty)
+        if table.height:
+            empty = False
+            table.header = replace(table.header, titles=table.header.titles + _partitions(source))
+            if faults := table.body.faults:
+                why = table.body.lines.replace_strict(faults, default=None, return_dtype=pl.String)
+                table.record(why.is_not_null(), why)
+            yield table
+    if empty:
+        raise ValueError(f"{name} has a header but no rows of data")
+
+
+def _tables(
+    source: Any, name: str, layout: Layout, options: TextOptions, rows: int | None
+) -> Iterator[RawTable]:
+    if is_frame(source):
+        yield from (RawTable(*part, options) for part in _typed.frame_parts(source, layout, rows))
+        return
+    with closing(read_chunks(source, name)) as contents:
+        head = next(contents, b"")
+        kind, chunks = format_of(head), chain([head], contents)
+        if kind == "text":
+            encoding = None if isinstance(source, io.TextIOBase) else options.encoding
+            decoder = Decoder(name, encoding, lambda text: _delimited.score_text(text, layout))
+            yield from _text_parts(decoder, chunks, name, layout, options, rows)
+        elif kind == "sheet":
+            for header, lines in open_sheets(b"".join(chunks), name, options.sheet, layout):
+                sorter = RowSorter(header, layout.choose(header), layout)
+                sorter.add_rows(lines)
+                yield RawTable(header, sorter.roles, sorter.take(last=True), options)
+        else:
+            file = source if _lies_unpacked(source, head) else io.BytesIO(b"".join(chunks))
+            for part in _typed.file_parts(file, kind, name, layout, rows):
+                yield RawTable(*part, options)
+
+
+def _lies_unpacked(source: Any, head: bytes) -> bool:
+    if not isinstance(source, Path) or not source.is_file():
+        return False
+    with source.open("rb") as file:
+        return file.read(4) == head[:4]
+
+
+def _text_parts(
+    decoder: Decoder,
+    chunks: Iterator[bytes],
+    name: str,
+    layout: Layout,
+    options: TextOptions,
+    rows: int | None,
+) -> Iterator[RawTable]:
+    blocks = decoder.blocks(chunks)
+    top = next(blocks, Block(1, b"")).data + next(blocks, Block(1, b"")).data
+    header, separator = _delimited.sniff(top, name, layout)
+    try:
+        roles = layout.choose(header)
+    except ValueError as error:
+        hint = f"; the file is not UTF-8, so it may need {option('encoding')}"
+        raise ValueError(f"{error}{hint * bool(decoder.guessed_page)}") from None
+    if not header.sample:
+        return
+    mark = options.decimal or decimal_mark_in(header) or ("." if separator == "," else None)
+    sorter = RowSorter(header, roles, layout, floats=mark == ".")
+    loader = BlockLoader(sorter, separator)
+    first = header.sample[0].line
+    start = 0
+    for _ in range(first - 1):
+        start = top.index(b"\n", start) + 1
+    for block in chain([Block(first, top[start:])], blocks, [None]):
+        if block is None or (rows is not None and sorter.height >= rows):
+            body = sorter.take(last=block is None)
+            yield RawTable(header, roles, body, options, separator, bool(decoder.guessed_page))
+        if block is not None:
+            loader.load(block)
+
+
+def _partitions(source: Any) -> list[Row]:
+    """Folders named like quote_date=2024-01-31 say what a title would."""
+    folders = source.parent.parts if isinstance(source, Path) else ()
+    return [Row(0, unquote(folder).split("=", 1)) for folder in folders if "=" in folder]
+
+
+def _report_other_lines(table: RawTable, *, first: bool) -> None:
+    below = [row for row in table.header.below if row.line and first]
+    for rows, what, routine in (
+        (below, "taken as part of the header", True),
+        (table.body.captions, "taken as a caption", True),
+        (table.body.footers, "left out as a comment or footer", False),
+    ):
+        if rows:
+            lines = numbered(table.unit, [row.line for row in rows[:4]], len(rows))
+            texts = some((quoted(" ".join(row.cells).strip()) for row in rows), 2)
+            note(f"{table.source} {lines}: {what} ({texts}).", routine=routine)
