@@ -6,5 +6,23 @@ _require("polars", "cli")
 
 from fastvol.chains._curve import ZeroCurve  # noqa: E402
 from fastvol.chains._notes import collect_notes  # noqa: E402
+from fastvol.chains._purified import purified  # noqa: E402
+from fastvol.chains._purified_statistics import (  # noqa: E402
+    purified_correlation,
+    purified_summary,
+)
+from fastvol.chains._solve import solve_chain  # noqa: E402
+from fastvol.chains._term import term_structure  # noqa: E402
+from fastvol.chains._vix import model_free_variance, vix  # noqa: E402
 
-__all__ = ["ZeroCurve", "collect_notes"]
+__all__ = [
+    "ZeroCurve",
+    "collect_notes",
+    "model_free_variance",
+    "purified",
+    "purified_correlation",
+    "purified_summary",
+    "solve_chain",
+    "term_structure",
+    "vix",
+]

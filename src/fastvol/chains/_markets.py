@@ -50,6 +50,12 @@ _MARKETS = {
 }
 _UNKNOWN = Market()
 
+# Indexes with European options, whose hours are not known here.
+_OTHER_INDEXES = frozenset({
+    *("AEX", "CAC", "DAX", "FTSE", "HSI", "IBEX", "KOSPI200", "N225", "NKY", "ODAX", "OESX"),
+    *("OMXS30", "OSMI", "SENSEX", "SMI", "SX5E", "TXO", "UKX", "XJO"),
+})  # fmt: skip
+
 
 def bare_symbol(symbol: str | None) -> str:
     """A symbol without the marks that vendors put on indexes: ^SPX, $SPX.X, _SPX, I:SPX."""
@@ -60,6 +66,11 @@ def bare_symbol(symbol: str | None) -> str:
 def market_of(root: str | None, underlying: str | None = None) -> Market:
     """The conventions of a root, else those of its underlying, else those of a US stock."""
     return _MARKETS.get(bare_symbol(root)) or _MARKETS.get(bare_symbol(underlying), _UNKNOWN)
+
+
+def style_of(symbol: str | None) -> str | None:
+    """The exercise style of the options on a symbol, if it is known."""
+    return "european" if bare_symbol(symbol) in _OTHER_INDEXES else market_of(symbol).style
 
 
 def parse_zone(name: str) -> str:

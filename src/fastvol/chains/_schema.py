@@ -5,10 +5,12 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fastvol.chains._frames import recode
-from fastvol.chains._markets import NEW_YORK, market_of
+from fastvol.chains._markets import NEW_YORK, market_of, style_of
 from fastvol.chains._notes import some
 from fastvol.chains._times import normalize_times
 
@@ -32,6 +34,7 @@ OPTIONAL_SCHEMA: dict[str, pl.DataType] = {
     "problem": pl.String(),  # why the row could not be read; its status will be "malformed"
 }
 
+COLUMNS = (*SCHEMA, *OPTIONAL_SCHEMA)
 REQUIRED = ("quote_time", "expiry", "strike", "kind")
 NUMBERS = ("strike", "bid", "ask", "last", "spot")
 TERMS = ("quote_time", "underlying", "root", "expiry", "style", "settlement")
@@ -90,7 +93,7 @@ def normalize_terms(
         styles = pl.repeat(parse_style(style), frame.height, eager=True).alias("style")
     for symbols in (root, underlying):
         if styles.has_nulls():
-            styles = styles.fill_null(recode(symbols, lambda symbol: market_of(symbol).style))
+            styles = styles.fill_null(recode(symbols, style_of))
     terms = frame.select("quote_time", "expiry").with_columns(
         underlying, root, styles, text_column(frame, "settlement")
     )
@@ -124,6 +127,16 @@ def number_column(frame: pl.DataFrame, name: str) -> pl.Series:
 
 def kind_column(frame: pl.DataFrame) -> pl.Series:
     return _spelled(text_column(frame, "kind"), KINDS)
+
+
+def sign_column(frame: pl.DataFrame) -> NDArray[np.int8]:
+    """+1 for a call, −1 for a put and 0 where the kind is missing."""
+    kinds = text_column(frame, "kind")
+    calls, puts = kinds == "call", kinds == "put"
+    if not (calls | puts).all():
+        kinds = _spelled(kinds, KINDS)
+        calls, puts = kinds == "call", kinds == "put"
+    return (calls.cast(pl.Int8) - puts.cast(pl.Int8)).fill_null(0).to_numpy()
 
 
 def _spelled(column: pl.Series, spellings: Mapping[str, str]) -> pl.Series:

@@ -1,0 +1,132 @@
+"""What every use of a chain starts from: its series, with their rates, styles and forwards."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fastvol._arrays.threads import resolve_workers
+from fastvol.chains._carry import Carry, CarryFinder
+from fastvol.chains._curve import ZeroCurve
+from fastvol.chains._grid import Grid
+from fastvol.chains._groups import Floats, Mask
+from fastvol.chains._notes import note, some
+from fastvol.chains._quotes import Quotes, sort_quotes
+from fastvol.chains._rates import check_number, check_rate, given_rates, parity_rates
+
+
+@dataclass(frozen=True)
+class Surface:
+    quotes: Quotes
+    grid: Grid
+    carry: Carry
+    american: Mask  # one entry a series
+
+    def european_grid(self, series: Mask, workers: int | None) -> Grid:
+        """The grid, with European prices for those of `series` that are American."""
+        if not (series := series & self.american).any():
+            return self.grid
+        from fastvol.chains._american import european_equivalent
+
+        note("American quotes are turned into European prices at the same vol.", routine=True)
+        return european_equivalent(self.grid, self.carry, series, workers)
+
+    def one_series_a_date(self) -> Mask:
+        """The live series that stand for their expiry: SPX before SPXW, and never AMD1 for AMD."""
+        quotes = self.quotes
+        lines = np.diff(self.grid.starts)
+        candidates = quotes.terms.with_row_index().with_columns(
+            snapshot=quotes.snapshot, lines=lines, adjusted=quotes.is_adjusted()
+        )
+        chosen = (
+            candidates.filter((quotes.t > 0) & (lines > 0))
+            .filter(~pl.col("adjusted") | pl.col("adjusted").all().over("snapshot"))
+            .sort("snapshot", "settles", -pl.col("lines"), "index")
+            .filter(pl.struct("snapshot", pl.col("settles").dt.date()).is_first_distinct())
+        )
+        mask = np.zeros(len(lines), bool)
+        mask[chosen["index"].to_numpy()] = True
+        return mask
+
+
+def build_surface(
+    frame: pl.DataFrame,
+    rate: float | ZeroCurve | None,
+    div: float | None,
+    style: str | None,
+    days_per_year: float,
+    workers: int | None,
+) -> Surface:
+    """Check the arguments that the chain functions share, and fit what parity tells."""
+    rate, div = check_rate(rate), 0.0 if div is None else check_number(div, "div")
+    resolve_workers(workers)
+    quotes = sort_quotes(frame, style, check_number(days_per_year, "days_per_year", positive=True))
+    grid = Grid.of(quotes)
+    stated = quotes.terms["style"]
+    american, unstated = stated.eq_missing("american").to_numpy(), stated.is_null().to_numpy()
+    live = (quotes.t > 0) & (np.diff(grid.starts) > 0)
+
+    def rates_with(european: Mask) -> Floats:
+        if rate is None:
+            return parity_rates(grid, quotes.t, quotes.snapshot, european)
+        return given_rates(rate, quotes.t, quotes.terms["quote_time"])
+
+    def fit(rates: Floats) -> tuple[CarryFinder, Floats]:
+        finder = CarryFinder(quotes, np.nan_to_num(rates), div)
+        return finder, grid.parity_forwards(finder.discount)
+
+    if (unstated := unstated & live).any():
+        from fastvol.chains._american import looks_european
+
+        finder, parity = fit(rates_with(~american))
+        european = looks_european(grid, finder.complete(parity), unstated, quotes.snapshot, workers)
+        american = american | (unstated & ~european)
+        _note_styles(quotes, european, unstated & ~european)
+    rates = rates_with(~american)
+    if rate is None:
+        _note_rates(live & ~np.isnan(rates), live & np.isnan(rates), american)
+    finder, parity = fit(rates)
+    if not (american := american & live).any():
+        return Surface(quotes, grid, finder.complete(parity), american)
+    from fastvol.chains._american import american_carry
+
+    return Surface(quotes, grid, american_carry(grid, finder, parity, american, workers), american)
+
+
+def note_spot_forwards(div: float | None) -> None:
+    note(
+        "Where no strike has both a call and a put quoted, the forward comes from the spot, the "
+        f"rate and a yield of {div or 0:g}"
+        + ("; div= (--div) sets the yield." * (div is None) or ".")
+    )
+
+
+def _note_styles(quotes: Quotes, european: Mask, american: Mask) -> None:
+    for series, verdict in (
+        (european, "European, as the quotes show no early-exercise premium"),
+        (american, "American, as most listed options are"),
+    ):
+        if series.any():
+            names = quotes.terms["underlying"].filter(series).drop_nulls()
+            whose = f" of {some(names.unique().sort())}" if len(names) else ""
+            note(
+                f"The exercise style{whose} is not stated and is taken to be {verdict}; "
+                "style= (--style) sets it."
+            )
+
+
+def _note_rates(inferred: Mask, unknown: Mask, american: Mask) -> None:
+    if inferred.any():
+        note("Rates are inferred from put-call parity; rate= (--rate) sets them.", routine=True)
+    if (unknown & american).any():
+        note(
+            "Put-call parity does not determine the rate for American options, so a rate of 0 "
+            "is used; rate= (--rate) sets it."
+        )
+    if (unknown & ~american).any():
+        note(
+            "Where put-call parity does not determine the rate, a rate of 0 is used; "
+            "rate= (--rate) sets it."
+        )

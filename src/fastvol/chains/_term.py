@@ -1,0 +1,73 @@
+"""At-the-money vol by expiry."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from fastvol.chains._frames import Table, like, to_polars
+from fastvol.chains._groups import Floats, Indexes, Mask, group_rows, interpolate, pick, ranges
+from fastvol.chains._quotes import contract_roots, floats
+from fastvol.chains._schema import COLUMNS, normalize_terms, sign_column
+
+KEYS = ("quote_time", "underlying", "root", "expiry")
+_SOLVED = ("t", "forward", "rate", "iv")
+# In standard deviations: a lone strike farther from the forward says little about the money.
+_NEAR = 0.5
+
+
+def term_structure(solved: Table) -> Table:
+    """The forward and at-the-money vol of each quote time, root and expiry of a solved chain.
+
+    `solved` comes from `solve_chain`. The columns are quote_time, underlying, root, expiry, t
+    (years), forward, rate and atm_vol (annualised decimals), in order of quote time, underlying
+    and t. atm_vol is linear in the strike between the out-of-the-money options on either side of
+    the forward, and NaN where no strike near the forward has a vol.
+
+    >>> import fastvol as fv
+    >>> chain = {"quote_time": ["2024-03-01 16:00"] * 2, "expiry": ["2024-06-21"] * 2,
+    ...          "root": ["SPXW"] * 2, "strike": [5200, 5200], "kind": ["call", "put"],
+    ...          "bid": [145.0, 147.0], "ask": [147.0, 149.0]}
+    >>> terms = term_structure(fv.solve_chain(chain, rate=0.05))
+    >>> round(terms["forward"][0], 2), round(terms["atm_vol"][0], 4)
+    (5197.97, 0.13)
+    """
+    frame = to_polars(solved, (*COLUMNS, *_SOLVED))
+    if missing := [name for name in _SOLVED if name not in frame.columns]:
+        raise ValueError(f"the table has no column {missing[0]}; pass it through solve_chain first")
+    terms = expiries(frame)[0]
+    return like(terms.sort("quote_time", "underlying", "t", "root", nulls_last=True), solved)
+
+
+def expiries(solved: pl.DataFrame) -> tuple[pl.DataFrame, Indexes]:
+    """The term structure in no order, and the row of it to which each quote belongs."""
+    stated = solved.select(name for name in (*KEYS, "t") if name in solved.columns)
+    spelling, first = group_rows(stated)
+    terms = normalize_terms(stated[first]).with_columns(solved.select(_SOLVED[:3])[first])
+    terms = terms.with_columns(contract_roots(terms)).select(*KEYS, *_SOLVED[:3])
+    merged, first = group_rows(terms.select(*KEYS, "t"))
+    terms, group = terms[first], merged[spelling]
+    with np.errstate(all="ignore"):
+        return terms.with_columns(atm_vol=_at_the_money(solved, terms, group)), group
+
+
+def _at_the_money(solved: pl.DataFrame, terms: pl.DataFrame, group: Indexes) -> Floats:
+    strike, vol, sign = floats(solved["strike"]), floats(solved["iv"]), sign_column(solved)
+    forward, t = floats(terms["forward"]), floats(terms["t"])
+    above = strike >= forward[group]
+
+    def nearest(side: Mask, kind: int) -> tuple[Floats, Floats]:
+        """The strike on one side and its vol, from the option out of the money if it has one."""
+        rows = np.flatnonzero(side & (vol > 0))
+        found = ranges(group[rows], strike[rows], len(t))[kind < 0]
+        rows = rows[strike[rows] == found[group[rows]]]
+        rows = rows[np.lexsort((vol[rows], sign[rows] == kind))]
+        chosen = np.full(len(t), -1)
+        chosen[group[rows]] = rows
+        return found, pick(vol, chosen)
+
+    (low, put), (high, call) = nearest(~above, -1), nearest(above, 1)
+    result = interpolate(forward, low, high, put, call)
+    distance = np.fmin(np.log(forward / low), np.log(high / forward))
+    near = (low < high) | (distance < _NEAR * result * np.sqrt(t))
+    return np.where(near, result, np.nan)

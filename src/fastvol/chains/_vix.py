@@ -1,0 +1,183 @@
+"""Cboe's volatility index, for any underlying and horizon."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from fastvol._arrays.rows import as_numbers
+from fastvol._core import model_free
+from fastvol.chains._curve import ZeroCurve
+from fastvol.chains._frames import Table, like, recode, to_polars
+from fastvol.chains._grid import Grid
+from fastvol.chains._groups import Floats, Indexes, Mask, any_in_group, best_of_groups, pick
+from fastvol.chains._markets import US_OPEN, market_of
+from fastvol.chains._notes import note
+from fastvol.chains._rates import check_number
+from fastvol.chains._schema import COLUMNS
+from fastvol.chains._surface import Surface, build_surface
+
+REASONS = {
+    "extrapolated": "the horizon lies outside the expiries",
+    "too_few_expiries": "fewer than two expiries are still to settle",
+    "no_forward": "no strike has a bid for both its call and its put",
+    "no_central_quote": "the call or put at the strike below the forward has no bid or is crossed",
+    "empty_wing": "no out-of-the-money put, or no such call, has a bid",
+    "negative_variance": "the quotes imply a negative variance",
+}
+_THURSDAY, _FRIDAY = 4, 5
+
+
+def model_free_variance(
+    strike: ArrayLike,
+    call_bid: ArrayLike,
+    call_ask: ArrayLike,
+    put_bid: ArrayLike,
+    put_ask: ArrayLike,
+    t: float,
+    *,
+    rate: float = 0.0,
+) -> float:
+    """The annualised variance that one expiry's European quotes imply, by Cboe's VIX method.
+
+    The five arrays have one entry a strike, in any order; NaN marks an option that is not listed.
+    `t` is in years and `rate` is a continuous decimal. Where the method gives no value the result
+    is NaN, and a note says why.
+
+    >>> import numpy as np, fastvol as fv
+    >>> strike, t = np.arange(50.0, 151.0), 30 / 365
+    >>> call, put = (fv.price(kind, 100, strike, t, 0.2, rate=0.04) for kind in "cp")
+    >>> round(model_free_variance(strike, call, call, put, put, t, rate=0.04) ** 0.5, 6)
+    0.200509
+    """
+    t, rate = check_number(t, "t", positive=True), check_number(rate, "rate")
+    names = ("strike", "call_bid", "call_ask", "put_bid", "put_ask")
+    given = (strike, call_bid, call_ask, put_bid, put_ask)
+    indexes = [value.index for value in given if hasattr(value, "iloc")]  # type: ignore[union-attr]
+    if not all(index.equals(indexes[0]) for index in indexes):  # type: ignore[union-attr]
+        raise ValueError("the inputs have different pandas indexes")
+    arrays = [as_numbers(value, name) for name, value in zip(names, given, strict=True)]
+    if any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(names, arrays, strict=True))
+        raise ValueError(f"the quotes must be one-dimensional and equally long, got {shapes}")
+    values = np.array(arrays, np.float64)
+    values = values[:, np.argsort(values[0])]
+    strikes = values[0]
+    if (bad := ~((strikes > 0) & (strikes < np.inf))).any():
+        raise ValueError(f"strikes must be positive and finite, got {strikes[bad][0]}")
+    if (repeated := strikes[1:] == strikes[:-1]).any():
+        raise ValueError(f"strike {strikes[1:][repeated][0]:g} occurs more than once")
+    grid = Grid(values, np.array([0, len(strikes)], np.intp))
+    variance, outcome = _variances(grid, np.array([t]), np.array([rate]))
+    if outcome[0] != "ok":
+        note(f"There is no model-free variance: {REASONS[outcome[0]]}.")
+    return float(variance[0])
+
+
+def _variances(grid: Grid, t: Floats, rate: Floats) -> tuple[Floats, NDArray[np.str_]]:
+    variance, outcome = np.empty(len(t)), np.empty(len(t), np.uint8)
+    model_free.variances(grid.values, grid.starts, t, rate, variance, outcome)
+    return variance, np.array(model_free.OUTCOMES)[outcome]
+
+
+def vix(
+    chain: Table,
+    *,
+    rate: float | ZeroCurve | None = None,
+    days: float = 30,
+    style: str | None = None,
+    days_per_year: float = 365,
+    workers: int | None = None,
+) -> Table:
+    """The VIX, in index points, of each quote time and underlying in `chain`.
+
+    The model-free variances of the two expiries around a horizon of `days` calendar days are
+    interpolated as Cboe does. American quotes are first turned into European prices. The other
+    arguments are those of `solve_chain`.
+
+    The columns are quote_time, underlying, vix and status, then the expiry, t (years) and
+    annualised variance of the near and the next term. The status is "ok", "extrapolated" (the
+    horizon lies outside the expiries), or the reason why vix is NaN.
+
+    >>> import fastvol as fv
+    >>> index = vix(fv.read_chain("examples/chain.csv"))
+    >>> round(index["vix"][0], 1), index["status"][0]
+    (20.2, 'ok')
+    """
+    days = check_number(days, "days", positive=True)
+    with np.errstate(all="ignore"):
+        surface = build_surface(
+            to_polars(chain, COLUMNS), rate, None, style, days_per_year, workers
+        )
+        return like(_index(surface, days / days_per_year, workers), chain)
+
+
+def _index(surface: Surface, horizon: float, workers: int | None) -> pl.DataFrame:
+    quotes = surface.quotes
+    near, later = _two_terms(surface, horizon)
+    chosen = np.isin(np.arange(len(quotes.t)), [near, later])
+    variance, outcome = _variances(
+        surface.european_grid(chosen, workers), quotes.t, surface.carry.rate
+    )
+    t1, t2 = pick(quotes.t, near), pick(quotes.t, later)
+    v1, v2 = pick(variance, near), pick(variance, later)
+    weight = (t2 - horizon) / (t2 - t1)
+    on_expiry = np.abs(t1 - horizon) < 1e-12
+    total = np.where(on_expiry, t1 * v1, weight * t1 * v1 + (1 - weight) * t2 * v2)
+
+    outcome = np.append(outcome, "too_few_expiries")
+    status = np.select(
+        [outcome[near] != "ok", ~on_expiry & (outcome[later] != "ok"), ~(total >= 0)],
+        [outcome[near], outcome[later], "negative_variance"],
+        np.where(on_expiry | ((weight >= 0) & (weight <= 1)), "ok", "extrapolated"),
+    )
+    expiry = quotes.terms["expiry"].extend_constant(None, 1)
+    result = quotes.snapshots().with_columns(
+        vix=100 * np.sqrt(total / horizon),
+        status=pl.Series(status, dtype=pl.String),
+        near_expiry=expiry.gather(near),
+        near_t=t1,
+        near_variance=v1,
+        next_expiry=expiry.gather(later),
+        next_t=t2,
+        next_variance=v2,
+    )
+    return result.filter(pl.col("quote_time").is_not_null())
+
+
+def _two_terms(surface: Surface, horizon: float) -> tuple[Indexes, Indexes]:
+    """The last expiry within the horizon and the next; failing that, the two nearest to it."""
+    quotes = surface.quotes
+    t, snapshot, count = quotes.t, quotes.snapshot, quotes.snapshot_count
+    within = t <= horizon + 1e-12
+    listed = surface.one_series_a_date()
+    usual = listed & _in_cboe_cycle(quotes.terms, snapshot)
+    brackets = any_in_group(snapshot, usual & within) & any_in_group(snapshot, usual & ~within)
+    allowed = np.where(brackets, usual, listed)
+
+    near = best_of_groups(snapshot, count, allowed & within, -t)
+    near = np.where(near < 0, best_of_groups(snapshot, count, allowed, t), near)
+    later = best_of_groups(snapshot, count, allowed & (t > pick(t, near)[snapshot]), t)
+    earlier = best_of_groups(snapshot, count, allowed & (t < pick(t, near)[snapshot]), -t)
+    beyond = (later < 0) & (earlier >= 0) & (pick(t, near) < horizon - 1e-12)
+    return np.where(beyond, earlier, near), np.where(beyond, near, later)
+
+
+def _in_cboe_cycle(terms: pl.DataFrame, snapshot: Indexes) -> Mask:
+    """For SPX, the standard monthly and the Friday expiries. For the rest, every expiry."""
+    underlying = recode(terms["underlying"], lambda name: market_of(name).underlying)
+    morning = recode(
+        terms["root"], lambda root: root if market_of(root).settles == US_OPEN else None
+    )
+    day = pl.col("settles").dt.convert_time_zone(market_of("SPX").zone).dt.date()
+    # When Friday is a holiday, the week's options settle on Thursday.
+    week = ("snapshot", day.dt.truncate("1w"))
+    ends_week = (day.dt.weekday() >= _THURSDAY) & (day == day.max().over(week))
+    usual = terms.with_columns(snapshot=snapshot).select(
+        (day.dt.weekday() == _FRIDAY)
+        | ends_week
+        | morning.is_not_null()
+        | underlying.ne_missing("SPX")
+    )
+    return usual.to_series().fill_null(False).to_numpy()
