@@ -8,7 +8,10 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import numpy as np
+    import polars as pl
     from matplotlib.axes import Axes
+    from numpy.typing import NDArray
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -66,6 +69,19 @@ def figure(
         yield list(canvas.subplots(rows, columns, squeeze=False, **subplots).flat)
         with atomic_path(path) as scratch:
             canvas.savefig(scratch)
+
+
+def legend(axes: Axes) -> None:
+    """Label every line. Left to itself, Matplotlib hides labels that start with an underscore."""
+    if lines := list(axes.lines):
+        key = axes.legend(lines, ["line"] * len(lines))
+        for text, line in zip(key.get_texts(), lines, strict=True):
+            text.set_text(line.get_label())
+
+
+def wall_clock(times: pl.Series) -> NDArray[np.datetime64]:
+    """Zoned times as their own clocks show them. Matplotlib would draw them in UTC."""
+    return times.dt.replace_time_zone(None).to_numpy()
 
 
 def percent_axis(axes: Axes, which: str = "y") -> None:

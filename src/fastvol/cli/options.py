@@ -14,6 +14,7 @@ from fastvol._arrays.extras import require
 
 if TYPE_CHECKING:
     from fastvol.chains import ZeroCurve
+    from fastvol.cli.report import Report
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _TEXT_OPTIONS = ("date_order", "decimal", "encoding", "sheet", "bad_rows")
@@ -55,9 +56,30 @@ def check_outputs(args: argparse.Namespace) -> list[str]:
     for path in written:
         if not Path(path).expanduser().absolute().parent.is_dir():
             raise OSError(errno.ENOENT, "its folder does not exist", path)
-        if any(os.path.samefile(path, source) for source in _inputs(args) if os.path.isfile(path)):
-            raise ValueError(f"{path} is also an input; write to another file")
+        if os.path.isdir(path):
+            raise OSError(errno.EISDIR, "is a folder; name a file", path)
+    for source in _inputs(args):
+        refuse_overwriting(source, args)
     return written
+
+
+def refuse_overwriting(source: object, args: argparse.Namespace) -> None:
+    """Raise if the input `source` is a file that the command would write."""
+    if isinstance(source, str | Path):
+        for path in given(args, "output", "plot").values():
+            if os.path.isfile(path) and os.path.samefile(path, source):
+                raise ValueError(f"{path} is also an input; write to another file")
+
+
+def write_output(table: Any, args: argparse.Namespace, report: Report) -> None:
+    """Write `table` where -o says, if anywhere."""
+    from fastvol.io import write_table
+
+    if args.output == "-":  # a bar would be drawn through the rows
+        write_table(table, args.output)
+    elif args.output is not None:
+        with report.progress(f"Writing {args.output}"):
+            write_table(table, args.output)
 
 
 def _inputs(args: argparse.Namespace) -> list[str | Path]:
@@ -66,7 +88,9 @@ def _inputs(args: argparse.Namespace) -> list[str | Path]:
     return [item for item in items if isinstance(item, str | Path) and os.path.isfile(item)]
 
 
-def add_text_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def add_text_options(
+    parser: argparse.ArgumentParser, *, bad_rows: bool = True
+) -> argparse._ArgumentGroup:
     """Add the options of every reader. Returns their group, for a command to add its own to."""
     group = parser.add_argument_group("reading files (needed only where a file does not say)")
     group.add_argument(
@@ -83,9 +107,12 @@ def add_text_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="decimal mark: . or ,")
     group.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1252")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    group.add_argument(
-        "--bad-rows", choices=("error", "skip"), help="stop at a malformed row, or report and go on"
-    )
+    if bad_rows:
+        group.add_argument(
+            "--bad-rows",
+            choices=("error", "skip"),
+            help="stop at a malformed row, or report and go on",
+        )
     return group
 
 
@@ -99,7 +126,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def add_rate_option(parser: argparse.ArgumentParser) -> None:
+def add_rate_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--rate",
         type=rate_or_curve,

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TextIO
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 MISSING = "-"
+_ROWS_AT_EACH_END = 35
 _UNLIMITED_WIDTH = 10_000  # a narrow terminal may wrap a row, but must not cut digits from it
 
 
@@ -30,8 +34,21 @@ def percent(value: float | None, digits: int = 2) -> str:
     return number(value, f".{digits}%")
 
 
+def moment(time: dt.datetime | None) -> str:
+    return MISSING if time is None else f"{time:%Y-%m-%d %H:%M %Z}".rstrip()
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _ends(rows: Iterable[Any], cells: Callable[[Any], Sequence[object]]) -> list[Sequence[object]]:
+    rest = iter(rows)
+    head = [cells(row) for row in islice(rest, _ROWS_AT_EACH_END)]
+    tail = deque(enumerate(rest), _ROWS_AT_EACH_END)
+    if tail and (hidden := tail[0][0]):
+        head.append([f"... {hidden:,} more"])
+    return head + [cells(row) for _, row in tail]
 
 
 class Report:
@@ -54,12 +71,16 @@ class Report:
     def table(
         self,
         headers: Sequence[str],
-        rows: Iterable[Sequence[object]],
+        rows: Iterable[Any],
         *,
+        cells: Callable[[Any], Sequence[object]] | None = None,
         title: str | None = None,
         left: Collection[int] = (0,),
     ) -> None:
-        """Print rows of formatted cells. Columns are right-aligned but for those in `left`."""
+        """Print rows of formatted cells. Columns are right-aligned but for those in `left`.
+
+        With `cells`, which formats one row, a long table shows only its two ends.
+        """
         from rich import box
         from rich.table import Table
         from rich.text import Text
@@ -70,10 +91,19 @@ class Report:
             self.line()
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for index, header in enumerate(headers):
-            table.add_column(Text(printable(header)), justify="left" if index in left else "right")
-        for row in rows:
+            lines = Text("\n".join(map(printable, header.split("\n"))))
+            table.add_column(lines, justify="left" if index in left else "right")
+        for row in rows if cells is None else _ends(rows, cells):
             table.add_row(*(Text(MISSING if cell is None else printable(cell)) for cell in row))
         self._render(table)
+
+    def statuses(self, column: Iterable[str], meanings: Mapping[str, str]) -> None:
+        """Explain each status in `column` that is not "ok"."""
+        counts = Counter(status for status in column if status != "ok")
+        if counts:
+            self.line()
+        for status, count in counts.most_common():
+            self.line(f"{status} ({count:,}): {meanings.get(status, 'no value')}.")
 
     def notes(self, notes: Sequence[str]) -> None:
         if notes and self._started:

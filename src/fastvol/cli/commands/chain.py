@@ -1,0 +1,57 @@
+"""Solve an option chain for implied vols and Greeks.
+
+Prints the forward, the at-the-money vol and the counts by status of each
+expiry. Forwards come from put-call parity, so no dividend forecast is needed.
+-o writes every input row with its vols, Greeks and status.
+
+  fastvol chain examples/chain.csv -o out.csv --plot smile.png
+  fastvol chain 'quotes/*.csv' --rate 4.5% -o out.parquet
+"""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+
+import polars as pl
+
+from fastvol.chains import solve_chain
+from fastvol.cli import chain_files, chain_summary, options
+from fastvol.cli.report import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    chain_files.add_chain_files(parser)
+    options.add_output_options(
+        parser, table="every row with its results", plot="the smiles and the term structure"
+    )
+    chain_files.add_chain_options(parser)
+
+
+def run(args: argparse.Namespace, report: Report) -> None:
+    chain = chain_files.read_chains(args.files, args, report)
+    solve = partial(solve_chain, **chain_files.solver_options(args))
+    solved = chain_files.compute(solve, chain, report)
+    options.write_output(solved, args, report)
+    show(solved, args, report)
+
+
+def show(solved: pl.DataFrame, args: argparse.Namespace, report: Report) -> None:
+    days_per_year = args.days_per_year or 365
+    expiries, line = chain_summary.by_expiry(solved)
+    totals = chain_summary.by_snapshot(expiries, days_per_year)
+    latest = chain_summary.latest_snapshots(solved, expiries, line)
+    if args.plot is not None:
+        if not latest:
+            raise ValueError("there is nothing to draw: no row has both a quote time and an expiry")
+        from fastvol.cli import chain_plot
+
+        same = pl.col("underlying").eq_missing(latest[0].expiries["underlying"][0])
+        chain_plot.draw(args.plot, latest[0], totals.filter(same), days_per_year)
+    if totals.height > 1:
+        chain_summary.print_snapshots(totals, report)
+    for snapshot in latest:
+        chain_summary.print_expiries(snapshot, days_per_year, report)
+        if args.rate is not None:
+            chain_summary.print_rate_check(snapshot, days_per_year, report)
+    chain_summary.print_statuses(solved, report)

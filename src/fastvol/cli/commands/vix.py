@@ -1,0 +1,77 @@
+"""Compute the VIX of option chains, for any underlying and horizon.
+
+Applies Cboe's method to each quote time and underlying. Where the method gives
+no number, the status says why.
+
+  fastvol vix examples/chain.csv
+  fastvol vix examples/panel.csv.gz --days 45 -o vix.csv --plot vix.png
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from fastvol.chains import vix
+from fastvol.chains._vix import REASONS
+from fastvol.cli import chain_files, figures, options
+from fastvol.cli.report import Report, moment, number
+
+_MOST_LINES = len(figures.COLORS)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    chain_files.add_chain_files(parser)
+    parser.add_argument(
+        "--days",
+        type=options.positive_number,
+        default=30,
+        metavar="N",
+        help="the horizon in calendar days (default: 30)",
+    )
+    options.add_output_options(
+        parser, table="the index and its two terms", plot="the index through time"
+    )
+    chain_files.add_chain_options(parser, div=False)
+
+
+def run(args: argparse.Namespace, report: Report) -> None:
+    chain = chain_files.read_chains(args.files, args, report)
+    find = partial(vix, days=args.days, **chain_files.solver_options(args))
+    index = chain_files.compute(find, chain, report).sort("quote_time", "underlying")
+    options.write_output(index, args, report)
+    show(index, args, report)
+
+
+def show(index: pl.DataFrame, args: argparse.Namespace, report: Report) -> None:
+    title = f"{args.days:g}-day VIX"
+    if args.plot is not None:
+        with figures.figure(args.plot, title) as (axes,):
+            for own in index.partition_by("underlying")[:_MOST_LINES]:
+                times = figures.wall_clock(own["quote_time"])
+                axes.plot(times, own["vix"], marker=".", label=own["underlying"][0] or "VIX")
+            axes.set_ylabel("Index points")
+            figures.legend(axes)
+    report.table(
+        ["Quote time", "Underlying", "VIX", "Near", "vol", "Next", "vol", "Status"],
+        index.iter_rows(named=True),
+        cells=_cells,
+        title=title,
+        left=(0, 1, 7),
+    )
+    report.statuses(index["status"], REASONS)
+
+
+def _cells(row: Mapping[str, Any]) -> list[object]:
+    cells = [moment(row["quote_time"]), row["underlying"], number(row["vix"], ".2f")]
+    for term in ("near", "next"):
+        variance = row[f"{term}_variance"]
+        cells += [
+            row[f"{term}_expiry"],
+            number(100 * variance**0.5 if variance >= 0 else None, ".2f"),
+        ]
+    return [*cells, row["status"]]

@@ -1,0 +1,172 @@
+"""What `fastvol purify` prints and draws."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from fastvol.chains import purified_correlation, purified_summary
+from fastvol.chains._purified import REASONS
+from fastvol.chains._purified_statistics import changes
+from fastvol.cli import figures
+from fastvol.cli.chain_summary import price
+from fastvol.cli.report import Report, counted, moment, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LABELS = ("G_C", "G_P", "G", "ln G_C", "ln G_P", "ln G")
+_MOMENTS = ("mean", "sd", "skew", "kurtosis", "min", "max")
+_FEWEST_PRICES = 4
+_MOST_UNDERLYINGS = 3
+
+
+def show(
+    title: str, prices: pl.DataFrame, lags: int, published: pl.DataFrame | None, report: Report
+) -> None:
+    """`published` has the `date` and `published` close of a vol index."""
+    report.table(
+        ["Quote time", "Underlying", "Spot", "G_C", "G_P", "G", "Vol", "Status"],
+        prices.iter_rows(named=True),
+        cells=lambda row: [
+            moment(row["quote_time"]),
+            row["underlying"],
+            price(row["spot"]),
+            *(number(row[name], ".5f") for name in ("g_call", "g_put", "g")),
+            percent(row["iv"]),
+            row["status"],
+        ],
+        title=title,
+        left=(0, 1, 7),
+    )
+    report.statuses(prices["status"], REASONS)
+    panels = [own for own in _longest_first(prices) if _priced(own) >= _FEWEST_PRICES]
+    if not panels:
+        report.line(f"Statistics need prices at {_FEWEST_PRICES} quote times or more.")
+    for own in panels[:_MOST_UNDERLYINGS]:
+        _show_statistics(own, lags, report)
+        if published is not None:
+            _show_comparison(_beside(own, published), report)
+
+
+def _priced(prices: pl.DataFrame) -> int:
+    return int(prices["g"].is_finite().sum())
+
+
+def _longest_first(prices: pl.DataFrame) -> list[pl.DataFrame]:
+    return sorted(prices.partition_by("underlying"), key=_priced, reverse=True)
+
+
+def _show_statistics(prices: pl.DataFrame, lags: int, report: Report) -> None:
+    of = f" of {prices['underlying'][0]}" if prices["underlying"][0] else ""
+    moments = purified_summary(prices).select(_MOMENTS).iter_rows()
+    report.table(
+        ["Series", "Mean", "SD", "Skew", "Excess kurtosis", "Min", "Max"],
+        [[label, *map(number, row)] for label, row in zip(_LABELS, moments, strict=True)],
+        title=f"Statistics{of}, {counted(_priced(prices), 'price')}",
+    )
+    steps = changes(prices).filter(pl.col("change").is_finite() & pl.col("log_return").is_finite())
+    years = steps.with_columns(year=pl.col("quote_time").dt.year()).partition_by(
+        "year", as_dict=True
+    )
+    periods = {str(year): own for (year,), own in years.items()}
+    periods |= {"All": steps} if len(periods) > 1 else {}
+    report.table(
+        [
+            "Period",
+            "Changes",
+            "Return\nmean",
+            "SD × √252",
+            "ΔG\nmean",
+            "SD × √252",
+            "Same-day\ncorrelation",
+        ],
+        [[period, own.height, *_step_cells(own)] for period, own in periods.items()],
+    )
+    table = purified_correlation(prices, lags=lags)
+    band = table["band"][0]
+    report.table(
+        ["Lag", "Correlation", ""],
+        [
+            [lag, number(value, "+.3f"), "outside the band" if abs(value) > band else ""]
+            for lag, value in table.select("lag", "correlation").iter_rows()
+        ],
+        title=f"ΔG against the return so many days later; 95% band ±{number(band, '.3f')}",
+        left=(2,),
+    )
+
+
+def _step_cells(steps: pl.DataFrame) -> list[str]:
+    cells = []
+    for name in ("log_return", "change"):
+        mean, sd = steps.select(mean=pl.col(name).mean(), sd=pl.col(name).std()).row(0)
+        cells += [number(mean, "+.5f"), percent(None if sd is None else sd * math.sqrt(252))]
+    return [*cells, number(steps.select(pl.corr("log_return", "change")).item(), "+.3f")]
+
+
+def _beside(prices: pl.DataFrame, published: pl.DataFrame) -> pl.DataFrame:
+    dated = prices.filter(pl.col("iv").is_finite()).with_columns(
+        date=pl.col("quote_time").dt.date()
+    )
+    return dated.join(published, on="date").sort("quote_time")
+
+
+def _show_comparison(both: pl.DataFrame, report: Report) -> None:
+    report.line()
+    if both.height < _FEWEST_PRICES:
+        report.line(f"The published index shares {counted(both.height, 'date')} with the quotes.")
+        return
+    levels, steps = both.select(
+        levels=pl.corr("iv", "published"),
+        steps=pl.corr(pl.col("iv").diff().slice(1), pl.col("published").diff().slice(1)),
+    ).row(0)
+    report.line(
+        f"Correlation of the purified vol with the published index on {both.height} days: "
+        f"{number(levels, '.3f')} (of their changes: {number(steps, '.3f')})"
+    )
+
+
+def draw(
+    path: str, title: str, prices: pl.DataFrame, lags: int, published: pl.DataFrame | None
+) -> None:
+    """Draws the underlying with the most prices."""
+    prices = next(iter(_longest_first(prices)), prices)
+    title = ": ".join([*prices["underlying"].drop_nulls().head(1), title])
+    times = figures.wall_clock(prices["quote_time"])
+    dots = {"marker": "." if prices.height < 100 else ""}
+    with figures.figure(path, title, rows=2, columns=2) as (spot, price, vol, correlation):
+        spot.plot(times, prices["spot"], color="black", **dots)
+        spot.set_title("Spot")
+        price.plot(times, prices["g"], label="G", zorder=3, **dots)
+        price.plot(times, prices["g_call"], label="call", lw=0.8)
+        price.plot(times, prices["g_put"], label="put", lw=0.8)
+        flagged = (prices["status"] == "extrapolated").to_numpy()
+        if flagged.any():
+            price.plot(times[flagged], prices["g"].filter(flagged), "kx", label="extrapolated")
+        price.set_title("Price over spot")
+        vol.plot(times, prices["iv"], label="purified", **dots)
+        if published is not None and not (both := _beside(prices, published)).is_empty():
+            points = 100 if both["published"].to_numpy().mean() > 3 else 1
+            when = figures.wall_clock(both["quote_time"])
+            vol.plot(when, both["published"] / points, label="published index", **dots)
+        vol.set_title("Implied vol")
+        for panel in (price, vol):
+            figures.percent_axis(panel)
+            figures.legend(panel)
+        _draw_correlation(correlation, purified_correlation(prices, lags=lags))
+
+
+def _draw_correlation(axes: Axes, table: pl.DataFrame) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axes.set_title("Correlation of ΔG with the return")
+    axes.set(xlabel="Days by which the return is later", ylim=(-1, 1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if (table := table.filter(pl.col("correlation").is_finite())).is_empty():
+        return
+    band = table["band"][0]
+    axes.axhspan(-band, band, color=figures.GREY, alpha=0.2, lw=0, label="95% band", zorder=2)
+    axes.bar(table["lag"], table["correlation"], width=0.5, zorder=3)
+    axes.legend(loc="upper right")
