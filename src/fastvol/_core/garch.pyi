@@ -9,13 +9,21 @@ def start_state(shape: _Shape, model: Floats, start: float, state: Floats) -> No
 def run(
     shape: _Shape, model: Floats, periods: float, returns: Floats, state: Floats, out: Floats
 ) -> None: ...
+def forecast_each(
+    shape: _Shape,
+    model: Floats,
+    periods: float,
+    returns: Floats,
+    state: Floats,
+    horizon: int,
+    out: Floats,
+) -> None: ...
 def fit(
     shape: _Shape,
     startup: float,
     periods: float,
     minimum: int,
     guesses: Floats,
-    thorough: bool,
     returns: Floats,
     results: Floats,
     variances: Floats,

@@ -147,7 +147,7 @@ cdef bint is_clear_cut(const Problem* p, Model* m, const double* x, double best)
 
 
 cdef int search(
-    Model* m, const double[:, ::1] guesses, bint thorough, double* best_x, double* best
+    Model* m, const double[:, ::1] guesses, double* best_x, double* best
 ) noexcept nogil:
     """Descend from the first guess, and from all the others unless that settles the matter."""
     cdef Problem p
@@ -162,7 +162,7 @@ cdef int search(
         if guess == 0 or value < best[0] - (1e-7 if best_converged else -1e-7):
             best[0], best_converged = value, converged
             copy(x, best_x, m.size)
-        if guess == 0 and converged and not thorough and is_clear_cut(&p, m, x, value):
+        if guess == 0 and converged and is_clear_cut(&p, m, x, value):
             break
     if not best_converged:
         return STALLED
@@ -271,9 +271,27 @@ def run(
             filter_series(&m, &model[0], periods, &returns[0], returns.shape[0], &state[0], &out[0])
 
 
+def forecast_each(
+    shape, const double[::1] model, double periods, const double[::1] returns,
+    double[::1] state, Py_ssize_t horizon, double[::1] out,
+):
+    """Advance `state` over `returns`, writing the mean variance over `horizon` after each."""
+    cdef Model m = blank_model(shape)
+    cdef double ahead[MAX_PARAMETERS]
+    cdef double missing = NAN, variance, total
+    cdef Py_ssize_t t, _
+    with nogil:
+        for t in range(returns.shape[0]):
+            filter_series(&m, &model[0], periods, &returns[t], 1, &state[0], &total)
+            copy(&state[0], ahead, <int>state.shape[0])
+            for _ in range(horizon - 1):
+                filter_series(&m, &model[0], periods, &missing, 1, ahead, &variance)
+                total += variance
+            out[t] = total / horizon
+
+
 def fit(
-    shape, double startup, double periods, Py_ssize_t minimum,
-    const double[:, ::1] guesses, bint thorough,
+    shape, double startup, double periods, Py_ssize_t minimum, const double[:, ::1] guesses,
     const double[:, ::1] returns, double[:, ::1] results, double[:, ::1] variances,
 ):
     """Fit and filter each row of `returns`.
@@ -300,7 +318,7 @@ def fit(
             if result[0] != CONVERGED:
                 continue
             load(&m, &returns[row, 0], &s, startup)
-            result[0] = search(&m, guesses, thorough, x, &value)
+            result[0] = search(&m, guesses, x, &value)
             if is_explosive(&returns[row, 0], &s):
                 result[0] = EXPLOSIVE
             if criterion == SQUARES:

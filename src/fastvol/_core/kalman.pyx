@@ -13,6 +13,7 @@ from fastvol._core.kalman_lanes cimport (
     Lanes,
     Returns,
     is_stable,
+    mean_ahead,
     put,
     run_lanes,
     run_one,
@@ -276,6 +277,22 @@ def run(
         with nogil:
             total = filter_series(&model[0], <int>state.shape[0] - 1, &r, &state[0], &out[0])
     return total
+
+
+def forecast_each(
+    const double[::1] model, double periods, const double[::1] returns,
+    double[::1] state, Py_ssize_t horizon, double[::1] out,
+):
+    """Advance `state` over `returns`, writing the mean floored level over `horizon` after each."""
+    cdef Returns r = Returns(NULL, 1, periods, 0.0)
+    cdef Py_ssize_t t
+    cdef Filter f
+    with nogil:
+        from_model(&model[0], <int>state.shape[0] - 1, &f)
+        for t in range(returns.shape[0]):
+            r.values = &returns[t]
+            run_one(&f, f.order, &r, &state[0], &out[t])
+            out[t] = mean_ahead(&f, &state[0], horizon)
 
 
 def steer(const double[::1] model, double[::1] state, const double[::1] controls, double[::1] out):

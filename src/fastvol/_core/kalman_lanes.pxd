@@ -4,10 +4,10 @@
 #     z_j ← z_j + z_(j+1) + G_j·e                          for j < k
 #     z_k ← z_k − Σ b_l·z_(k+1−l) + b_(k+1)·level + G_k·e    for l = 1 .. k+1
 
-from libc.math cimport INFINITY, M_PI, cos, isnan, sin
+from libc.math cimport INFINITY, M_PI, NAN, cos, isnan, sin
 
 from fastvol._core.lanes cimport fma, select
-from fastvol._core.vecmath cimport is_finite
+from fastvol._core.vecmath cimport greater, is_finite
 
 cdef enum:
     MAX_STATE = 9
@@ -190,3 +190,19 @@ cdef inline double run_one(
     for j in range(order + 1):
         state[j] = z[j]
     return total
+
+
+cdef inline double mean_ahead(
+    const Filter* f, const double* state, Py_ssize_t horizon
+) noexcept nogil:
+    """The mean of the level now and in the steps to come, each floored at zero."""
+    cdef double z[MAX_STATE]
+    cdef double missing = NAN, level = state[0], total = 0.0
+    cdef Returns nothing = Returns(&missing, 1, 1.0, 0.0)
+    cdef Py_ssize_t j
+    for j in range(f.order + 1):
+        z[j] = state[j]
+    for j in range(horizon):
+        total += greater(0.0, level)
+        run_one(f, f.order, &nothing, z, &level)
+    return total / horizon

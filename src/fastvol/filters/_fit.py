@@ -99,6 +99,10 @@ class Fit(ABC):
         """Move `state` over `returns` in place, writing the annualised variance after each."""
 
     @abstractmethod
+    def _forecast_each(self, returns: Floats, state: Floats, horizon: int, out: Floats) -> None:
+        """As `_advance`, but writing the mean variance of the `horizon` returns after each."""
+
+    @abstractmethod
     def _next_variance(self) -> float:
         """The annualised forecast for the coming period, before any floor."""
 
@@ -138,6 +142,12 @@ class Fit(ABC):
         require_finite(series)
         state, variance = self._continue(series.only())
         return self._moved(state, series.over_time(variance) if series.single else variance)
+
+    def _forecasts(self, returns: Floats, horizon: int) -> Floats:
+        """`forecast(horizon)` now, and after an `update` with each of `returns` in turn."""
+        variances = np.empty(len(returns))
+        self._forecast_each(returns, self._state.copy(), horizon, variances)
+        return np.concatenate([[self.forecast(horizon)], np.sqrt(variances)])
 
     def _continue(self, returns: Floats) -> tuple[Floats, Floats]:
         """The state after `returns`, and the variance after each."""

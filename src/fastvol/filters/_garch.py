@@ -148,6 +148,9 @@ class GarchFit(Fit):
     def _advance(self, returns: Floats, state: Floats, out: Floats) -> None:
         garch.run(self._shape, self._model, self.periods, returns, state, out)
 
+    def _forecast_each(self, returns: Floats, state: Floats, horizon: int, out: Floats) -> None:
+        garch.forecast_each(self._shape, self._model, self.periods, returns, state, horizon, out)
+
     def _next_variance(self) -> float:
         return float(self._state[0]) * self.periods
 
@@ -196,7 +199,7 @@ def fit_garch(
     minimum = fewest_returns(len(shape.free))
     return fit_all(
         series,
-        partial(garch.fit, shape, code, periods, minimum, guesses(shape), False),
+        partial(garch.fit, shape, code, periods, minimum, guesses(shape)),
         partial(_from_results, shape, code, periods, minimum),
         width=_LEADING_RESULTS + shape.size + shape.depth,
         chunk=1 + _RETURNS_PER_CHUNK // ((len(series) + 1) * shape.depth**4),

@@ -84,6 +84,9 @@ class KalmanFit(Fit):
     def _advance(self, returns: Floats, state: Floats, out: Floats) -> None:
         kalman.run(self._model, self.periods, returns, state, out)
 
+    def _forecast_each(self, returns: Floats, state: Floats, horizon: int, out: Floats) -> None:
+        kalman.forecast_each(self._model, self.periods, returns, state, horizon, out)
+
     def _next_variance(self) -> float:
         return float(self._state[0])
 
