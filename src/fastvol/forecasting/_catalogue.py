@@ -1,0 +1,103 @@
+"""The built-in methods by name, and weighted combinations of any methods."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastvol._arrays.series import Floats, positive_number
+from fastvol.filters import fit_garch, fit_kalman
+from fastvol.forecasting import _estimators
+from fastvol.forecasting._anchored_har import AnchoredHar
+from fastvol.forecasting._averages import ratio
+from fastvol.forecasting._estimators import Filtered, Moving
+from fastvol.forecasting._method import FunctionMethod, History, Method, Walk, name_of
+
+MethodLike: TypeAlias = str | Method | Callable[[History, int], float]
+
+DEFAULT = "combination"
+BENCHMARK = "garch"
+NEED_IMPLIED = ("implied_regression", "scaled_implied")
+
+
+class Combination(Method):
+    """The weighted mean of several methods' variances. One with no forecast drops out that day.
+
+    `weights` maps built-in names, `Method` objects or functions to positive numbers.
+
+    >>> from fastvol import forecast, read_prices
+    >>> mix = Combination({"ewma": 2, "trailing_252": 1})
+    >>> list(forecast(read_prices("examples/prices.csv"), method=mix).members)
+    ['ewma', 'trailing_252']
+    """
+
+    def __init__(self, weights: Mapping[Any, float]) -> None:
+        if not isinstance(weights, Mapping) or not weights:
+            raise ValueError(f"weights must map at least one method to a number, got {weights!r}")
+        self._names = [name_of(member) for member in weights]
+        self._members = [as_method(member) for member in weights]
+        self._weights = [positive_number(weight, "a weight") for weight in weights.values()]
+
+    def __repr__(self) -> str:
+        return f"Combination({dict(zip(self._names, self._weights, strict=True))})"
+
+    def fit(self, past: History, horizon: int) -> Any:
+        return [member.fit(past, horizon) for member in self._members]
+
+    def predict(self, model: Any, past: History, horizon: int) -> float:
+        pairs = zip(self._members, model, strict=True)
+        return float(self._mean([[each.predict(own, past, horizon)] for each, own in pairs])[0])
+
+    def _walk(self, walk: Walk) -> Floats:
+        return self._mean([walk.vols(member) for member in self._members])
+
+    def _mean(self, vols: list[Any]) -> Floats:
+        weights, variances = np.array(self._weights)[:, np.newaxis], np.square(vols)
+        present = (weights * ~np.isnan(variances)).sum(axis=0)
+        return np.sqrt(ratio(np.nansum(weights * variances, axis=0), present))
+
+
+def as_method(method: MethodLike) -> Method:
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, str):
+        if method in _BUILT_IN:
+            return _BUILT_IN[method]
+        if window := re.fullmatch(r"trailing_([1-9][0-9]{0,8})", method):
+            return _trailing(int(window[1]))
+        raise ValueError(f"no method is named {method!r}; the names are {', '.join(_BUILT_IN)}")
+    if isinstance(method, type) or not callable(method):
+        raise TypeError(f"a method is a name, a Method instance or a function, got {method!r}")
+    return FunctionMethod(method)
+
+
+def _trailing(window: int) -> Method:
+    return Moving(partial(_estimators.trailing, window))
+
+
+_BUILT_IN: dict[str, Method] = {
+    **{f"trailing_{window}": _trailing(window) for window in (22, 63, 252)},
+    "ewma": Moving(_estimators.ewma),
+    "anh_inoue": Moving(_estimators.anh_inoue),
+    "fourier": _estimators.Fourier(),
+    "filter_0": Filtered(partial(fit_kalman, mean_reverting=False)),
+    "filter_1": Filtered(fit_kalman),
+    "filter_2": Filtered(partial(fit_kalman, order=1)),
+    BENCHMARK: Filtered(fit_garch),
+    "garch_t": Filtered(partial(fit_garch, dist="t")),
+    "gjr": Filtered(partial(fit_garch, asymmetric=True, mean=False)),
+    "har": _estimators.Har(),
+    "anchored_har": AnchoredHar(),
+    "implied_regression": _estimators.ImpliedRegression(),
+    "scaled_implied": Moving(_estimators.scaled_implied),
+}
+_BUILT_IN["gjr_and_har"] = Combination({"gjr": 1, "har": 1})
+_BUILT_IN[DEFAULT] = Combination({"gjr": 1, "anchored_har": 2, "scaled_implied": 3})
+
+METHODS: Mapping[str, Method] = MappingProxyType(_BUILT_IN)
+"""The built-in methods by name."""
