@@ -16,6 +16,16 @@ if TYPE_CHECKING:
 _PIECE = 16384
 
 
+class KindError(ValueError):
+    """Something that is neither a call nor a put was given as a kind."""
+
+
+def unknown_kind(value: object, position: int, size: int) -> KindError:
+    """The error for `value`, found at `position` among `size` kinds."""
+    where = f" at position {position}" if size > 1 else ""
+    return KindError(f"kind must be 'call', 'put', 'c', 'p', +1 or -1, got {value!r}{where}")
+
+
 def as_kinds(kind: Any) -> NDArray[Any]:
     """An array that kernels can decode. Numbers and fixed-width text are not yet checked."""
     # NumPy would turn a list that mixes words and numbers into words alone.
@@ -26,16 +36,32 @@ def as_kinds(kind: Any) -> NDArray[Any]:
 def kind_signs(kinds: NDArray[Any]) -> NDArray[np.int8]:
     """+1 for each call and −1 for each put; ValueError names the first thing that is neither."""
     distinct = _without_repeats(kinds)
-    signs = np.empty(distinct.size, np.int8)
-    for start, piece in _decoded_pieces(distinct):
-        signs[start : start + len(piece)] = piece
-    return np.broadcast_to(signs.reshape(distinct.shape), kinds.shape)
+    signs = signs_or_zero(distinct)
+    _require_known(distinct, signs, 0)
+    return np.broadcast_to(signs, kinds.shape)
+
+
+def signs_or_zero(kinds: NDArray[Any]) -> NDArray[np.int8]:
+    """As `kind_signs`, with 0 for whatever is no kind, in an array of its own."""
+    if kinds.dtype.kind in "iuf":
+        return np.asarray(np.subtract(kinds == 1, kinds == -1, dtype=np.int8))
+    signs = np.empty(kinds.size, np.int8)
+    for start, piece in _pieces(kinds):
+        decode_objects(piece.tolist(), signs[start : start + _PIECE])
+    return signs.reshape(kinds.shape)
 
 
 def check_kinds(kinds: NDArray[Any]) -> None:
     """Raise as `kind_signs` does, in constant memory."""
-    for _ in _decoded_pieces(_without_repeats(kinds)):
-        pass
+    distinct = _without_repeats(kinds)
+    for start, piece in _pieces(distinct):
+        _require_known(distinct, signs_or_zero(piece), start)
+
+
+def _require_known(kinds: NDArray[Any], signs: NDArray[np.int8], start: int) -> None:
+    if not signs.all():
+        first = start + int(np.flatnonzero(signs == 0)[0])
+        raise unknown_kind(kinds.item(first), first, kinds.size)
 
 
 def _without_repeats(kinds: NDArray[Any]) -> NDArray[Any]:
@@ -43,16 +69,7 @@ def _without_repeats(kinds: NDArray[Any]) -> NDArray[Any]:
     return kinds[(*(slice(None) if stride else slice(1) for stride in kinds.strides), ...)]
 
 
-def _decoded_pieces(kinds: NDArray[Any]) -> Iterator[tuple[int, NDArray[np.int8]]]:
+def _pieces(kinds: NDArray[Any]) -> Iterator[tuple[int, NDArray[Any]]]:
     flat = kinds if kinds.ndim == 1 else kinds.flat
     for start in range(0, kinds.size, _PIECE):
-        values = flat[start : start + _PIECE].tolist()
-        signs = np.empty(len(values), np.int8)
-        decode_objects(values, signs)
-        if not signs.all():
-            first = int(np.flatnonzero(signs == 0)[0])
-            where = f" at position {start + first}" if kinds.size > 1 else ""
-            raise ValueError(
-                f"kind must be 'call', 'put', 'c', 'p', +1 or -1, got {values[first]!r}{where}"
-            )
-        yield start, signs
+        yield start, flat[start : start + _PIECE]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastvol._arrays.containers import Job, are_plain, run_job
 from fastvol._arrays.kinds import as_kinds, check_kinds
 from fastvol._arrays.threads import resolve_workers, run_chunks
 from fastvol._core.elementwise import KIND_CHECK
@@ -29,7 +31,10 @@ def evaluate(
         resolve_workers(workers)
     if out is None and (results := kernel.run_simple(inputs, wanted)) is not None:
         return results
-    return evaluate_arrays(kernel, inputs, wanted, out, workers)
+    if are_plain(inputs):
+        return evaluate_arrays(kernel, inputs, wanted, out, workers)
+    job = Job(partial(evaluate_arrays, kernel), kernel.inputs, kernel.outputs, wanted, workers)
+    return run_job(job, inputs, out)
 
 
 def output_names(kernel: Kernel, wanted: int) -> list[str]:
@@ -45,7 +50,7 @@ def evaluate_arrays(
         as_kinds(value) if name == "kind" else as_numbers(value, name)
         for name, value in zip(kernel.inputs, inputs, strict=True)
     ]
-    shape = _common_shape(kernel.inputs, arrays)
+    shape = common_shape(kernel.inputs, arrays)
     given = [] if out is None else [_checked_out(out, shape)]
     outputs = given + [
         np.empty(shape, np.int8 if name == "status" else np.float64, _order(arrays, shape))
@@ -99,7 +104,8 @@ def _run(
     run_chunks(run_range, count, chunk=chunk, workers=workers)
 
 
-def _common_shape(names: Sequence[str], arrays: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+def common_shape(names: Sequence[str], arrays: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+    """The broadcast shape; ValueError names the inputs that disagree."""
     try:
         return np.broadcast(*arrays).shape
     except ValueError:
