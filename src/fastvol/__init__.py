@@ -3,36 +3,55 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
-from fastvol._arrays.status import Status
-from fastvol._core import cpu_level
-from fastvol.pricing import Greeks, greeks, implied_vol, norm_cdf, price
+from fastvol._arrays.status import Status as Status
+from fastvol._core import cpu_level as cpu_level
+from fastvol.pricing import (
+    Greeks as Greeks,
+    greeks as greeks,
+    implied_vol as implied_vol,
+    norm_cdf as norm_cdf,
+    price as price,
+)
 
 __version__ = "0.1.0"
 
-__all__ = ["Greeks", "Status", "cpu_level", "greeks", "implied_vol", "norm_cdf", "price"]
-
-# Loaded on first use, so that importing fastvol loads no SciPy, table or plot library.
-_LAZY_NAMES = {
+# The rest loads on first use, so that importing fastvol loads no SciPy, table or plot library.
+# Type checkers read the same names from __init__.pyi.
+_ARRAY_NAMES = {
     "american": (),
     "bachelier": (),
     "black76": (),
-    "history": ("fit_anh_inoue", "fit_fourier", "hv", "rolling_vol"),
+    "capi": ("get_include",),
+    "history": (
+        *("ewma_vol", "fit_anh_inoue", "fit_fourier", "future_vol", "garman_klass_vol", "hv"),
+        *("log_returns", "parkinson_vol", "rogers_satchell_vol", "rolling_vol", "yang_zhang_vol"),
+    ),
     "filters": ("fit_garch", "fit_kalman", "theta_scan"),
-    "forecasting": ("backtest", "forecast"),
+    "forecasting": ("backtest", "forecast", "project_vol", "regress_vol"),
+}
+_TABLE_NAMES = {
     "chains": ("model_free_variance", "purified", "solve_chain", "vix"),
     "io": ("read_chain", "read_prices"),
 }
+_ON_REQUEST = {"compat": (), "numba": ()}
+# Left out of `import *`, where io and numba would shadow other libraries.
+_UNSTARRED = {"cli", "io", *_ON_REQUEST}
 
-if not _typing.TYPE_CHECKING:
 
-    def __getattr__(name: str) -> object:
-        for package, names in _LAZY_NAMES.items():
-            if name == package or name in names:
-                module = _import_module(f"fastvol.{package}")
-                globals()[name] = module if name == package else getattr(module, name)
-                return globals()[name]
-        raise AttributeError(f"module 'fastvol' has no attribute {name!r}")
+def __getattr__(name: str) -> _typing.Any:
+    if name == "__all__":
+        return [public for public in __dir__() if public[0] != "_" and public not in _UNSTARRED]
+    for package, names in (_ARRAY_NAMES | _TABLE_NAMES | _ON_REQUEST).items():
+        if name == package or name in names:
+            module = _import_module(f"fastvol.{package}")
+            globals()[name] = module if name == package else getattr(module, name)
+            return globals()[name]
+    raise AttributeError(f"module 'fastvol' has no attribute {name!r}")
 
-    def __dir__() -> list[str]:
-        lazy = [name for package, names in _LAZY_NAMES.items() for name in (package, *names)]
-        return sorted({*globals(), *lazy})
+
+def __dir__() -> list[str]:
+    """Only names that can load, since help() and `import *` fetch every one."""
+    from importlib.util import find_spec
+
+    usable = _ARRAY_NAMES | (_TABLE_NAMES if find_spec("polars") else {})
+    return sorted({*globals(), *usable, *(name for names in usable.values() for name in names)})

@@ -12,7 +12,7 @@ from tests.pricing.reference import extreme_rows, market_rows
 
 pytestmark = pytest.mark.kernels
 
-MODELS = {"spot": fv, "black76": fv.black76, "bachelier": fv.bachelier}
+MODELS = {"spot": fv, "black76": fv.black76, "bachelier": fv.bachelier, "american": fv.american}
 
 
 def columns(count=300):
