@@ -99,8 +99,8 @@ cdef inline void geometric(
     """
     cdef double square = beta * beta, cube = square * beta, fourth = square * square
     cdef double last = out[-way], first, second, third, final
-    cdef Py_ssize_t t
-    for t in range(n // 4):
+    cdef Py_ssize_t t, _
+    for _ in range(n // 4):
         first = source[0]
         second = fma(beta, first, source[way])
         third = fma(beta, second, source[2 * way])
@@ -123,8 +123,8 @@ cdef inline void two_lags(
     """As `geometric`, with weights on the last two values, and two steps at a time."""
     cdef double last = out[-way], before = out[-2 * way], first, second
     cdef double skip_near = fma(near, near, far), skip_far = near * far
-    cdef Py_ssize_t t
-    for t in range(n // 2):
+    cdef Py_ssize_t _
+    for _ in range(n // 2):
         first = fma(far, before, source[0])
         second = fma(skip_far, before, fma(near, source[0], source[way]))
         before, last = fma(near, last, first), fma(skip_near, last, second)
@@ -142,7 +142,7 @@ cdef inline void recurse(
     cdef double feedback[MAX_PARAMETERS]
     cdef const double* beta = x + m.first_beta - 1
     cdef int lag, side, gap_lags = m.arch_lags if m.observed < m.n else 0
-    cdef Py_ssize_t step, t = 0 if way > 0 else m.n - 1
+    cdef Py_ssize_t _, t = 0 if way > 0 else m.n - 1
     cdef double total
     if m.garch_lags <= 1 and gap_lags == 0:
         geometric(source + t, out + t, m.n, beta[1] if m.garch_lags else 0.0, way)
@@ -154,7 +154,7 @@ cdef inline void recurse(
         feedback[lag] = 0.0
         for side in range(m.sides):
             feedback[lag] += x[shock_index(m, side, lag)] / m.sides
-    for step in range(m.n):
+    for _ in range(m.n):
         total = source[t]
         for lag in range(gap_lags, 0, -1):
             if m.present[t - lag if way > 0 else t] == 0.0:

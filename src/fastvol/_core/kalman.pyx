@@ -74,12 +74,12 @@ cdef void from_model(const double* model, int order, Filter* f) noexcept nogil:
 
 cdef void to_model(const Tuning* t, const double* x, double* model) noexcept nogil:
     cdef double unit = 1.0
-    cdef int l
+    cdef int j
     model[BANDWIDTH] = exp(x[BANDWIDTH])
     model[LEVEL] = t.returns.start * (x[LEVEL] if t.size > 1 else 1.0)
-    for l in range(t.order + 1):
+    for j in range(t.order + 1):
         unit /= t.returns.n
-        model[FIRST_DRAG + l] = unit * (exp(x[FIRST_DRAG + l]) - 1.0) if t.size > 1 else 0.0
+        model[FIRST_DRAG + j] = unit * (exp(x[FIRST_DRAG + j]) - 1.0) if t.size > 1 else 0.0
 
 
 cdef void evaluate(
@@ -182,10 +182,10 @@ cdef double best_bandwidth(const Tuning* t) noexcept nogil:
 
 cdef void set_drags(const Tuning* t, double damping, double rate, double* x) noexcept nogil:
     """Free motion with the polynomial δ^(k+1) + damping·(δ + rate)^k; both are in units of 1/n."""
-    cdef int l
-    for l in range(t.order + 1):
-        x[FIRST_DRAG + l] = log(1.0 + damping)
-        damping *= rate * (t.order - l) / (l + 1)
+    cdef int j
+    for j in range(t.order + 1):
+        x[FIRST_DRAG + j] = log(1.0 + damping)
+        damping *= rate * (t.order - j) / (j + 1)
 
 
 cdef double best_at_damping(

@@ -199,10 +199,10 @@ cdef inline double mean_ahead(
     cdef double z[MAX_STATE]
     cdef double missing = NAN, level = state[0], total = 0.0
     cdef Returns nothing = Returns(&missing, 1, 1.0, 0.0)
-    cdef Py_ssize_t j
+    cdef Py_ssize_t j, _
     for j in range(f.order + 1):
         z[j] = state[j]
-    for j in range(horizon):
+    for _ in range(horizon):
         total += greater(0.0, level)
         run_one(f, f.order, &nothing, z, &level)
     return total / horizon

@@ -3,7 +3,9 @@
 # It lives in the kernels because one evaluation of a likelihood takes less time than one call
 # from SciPy into Python, and because a whole fit can then run without the GIL.
 
-from libc.math cimport fabs, fmax, fmin, isfinite, sqrt
+from libc.math cimport fabs, sqrt
+
+from fastvol._core.vecmath cimport greater, is_finite, lesser
 
 cdef enum:
     MAX_PARAMETERS = 64
@@ -126,7 +128,7 @@ cdef inline bint advance(
         if room < fraction:
             fraction, blocker = room, BUDGET
     for i in range(p.size):
-        q.step[i] += fmax(fraction, 0.0) * move[i]
+        q.step[i] += greater(fraction, 0.0) * move[i]
     if blocker == BUDGET:
         q.budget_held = True
     elif blocker != NOTHING:
@@ -158,12 +160,12 @@ cdef inline bint release(const Problem* p, Quadratic* q, const double* x) noexce
 cdef inline bint solve_step(const Problem* p, Quadratic* q, const double* x) noexcept nogil:
     """Minimise the model by active sets. False where it is not convex in the free parameters."""
     cdef double move[MAX_PARAMETERS]
-    cdef int i
+    cdef int i, _
     for i in range(p.size):
         q.step[i] = 0.0
         q.held[i] = x[i] <= p.lower[i] or x[i] >= p.upper[i]
     q.budget_held = inner(p.cost, x, p.size) >= p.budget - 1e-14
-    for i in range(4 * p.size + 8):
+    for _ in range(4 * p.size + 8):
         if not free_move(p, q, move):
             return False
         if advance(p, q, x, move) and not release(p, q, x):
@@ -193,7 +195,7 @@ cdef inline bint line_search(
     cdef int i
     while length > 1e-12 and length * gain > 1e-15 * fabs(value[0]):
         for i in range(p.size):
-            trial[i] = fmin(fmax(x[i] + length * q.step[i], p.lower[i]), p.upper[i])
+            trial[i] = lesser(greater(x[i] + length * q.step[i], p.lower[i]), p.upper[i])
         reached = p.loss(p.model, trial)
         if reached <= value[0] - 1e-4 * length * gain:
             value[0] = reached
@@ -214,7 +216,7 @@ cdef inline bint minimise(const Problem* p, double* x, double* value) noexcept n
     cdef bint exact = False, moved
     cdef int iteration
     value[0] = p.loss(p.model, x)
-    if not isfinite(value[0]):
+    if not is_finite(value[0]):
         return False
     for iteration in range(MAX_ITERATIONS):
         p.derivatives(p.model, x, exact, q.gradient, q.hessian)
