@@ -13,6 +13,7 @@ import numpy as np
 
 from fastvol._arrays.series import Floats
 from fastvol.forecasting._averages import (
+    LONG_SPAN,
     daily_moves,
     fading_mean,
     known_rows,
@@ -23,7 +24,6 @@ from fastvol.forecasting._averages import (
 from fastvol.forecasting._method import History, StagedMethod
 
 _SPANS = (3, 12, 50)
-_ANCHOR_SPAN = 2000
 _TREND_SPAN = 5
 # Mixed into each level, as a share of the anchor, so that a run of stale prices has a logarithm.
 _FLOOR = 0.05
@@ -35,22 +35,22 @@ _WARM_UP = 60
 PRIOR_HORIZONS = (1, 5, 22, 63, 126, 252)
 _PRIOR_FROM_CLOSES = np.array(
     [
-        [-0.06, 0.08, 0.43, 0.37, -0.13],
-        [-0.04, 0.07, 0.36, 0.44, -0.12],
-        [0.00, 0.04, 0.24, 0.55, -0.09],
-        [0.03, 0.02, 0.18, 0.56, -0.05],
-        [0.07, 0.02, 0.11, 0.57, -0.03],
-        [0.11, 0.03, 0.02, 0.58, -0.01],
+        [0.07, 0.09, 0.41, 0.36, -0.13],
+        [0.09, 0.08, 0.33, 0.43, -0.12],
+        [0.13, 0.04, 0.21, 0.55, -0.09],
+        [0.17, 0.03, 0.14, 0.57, -0.05],
+        [0.20, 0.02, 0.08, 0.57, -0.03],
+        [0.24, 0.03, -0.01, 0.57, -0.01],
     ]
 )
 _PRIOR_FROM_RANGES = np.array(
     [
-        [-0.06, 0.27, 0.36, 0.24, -0.14],
-        [-0.04, 0.20, 0.35, 0.31, -0.13],
-        [0.01, 0.13, 0.22, 0.47, -0.10],
-        [0.04, 0.10, 0.12, 0.55, -0.06],
-        [0.07, 0.10, -0.02, 0.65, -0.04],
-        [0.11, 0.09, -0.06, 0.65, -0.02],
+        [0.05, 0.28, 0.31, 0.27, -0.14],
+        [0.07, 0.21, 0.30, 0.34, -0.13],
+        [0.12, 0.13, 0.16, 0.51, -0.10],
+        [0.15, 0.10, 0.06, 0.60, -0.06],
+        [0.18, 0.10, -0.06, 0.68, -0.04],
+        [0.22, 0.08, -0.10, 0.67, -0.02],
     ]
 )
 
@@ -59,7 +59,7 @@ class Design(NamedTuple):
     regressors: Floats
     """Regressors × time."""
     anchor: Floats
-    """The long-run annualised variance."""
+    """The annualised variance when moves are of their long-run size."""
     target: Floats
     """The variance that followed each row, over `anchor`; NaN where it is not to be learnt from."""
     range_share: Floats
@@ -69,13 +69,17 @@ class Design(NamedTuple):
 def design(history: History, horizon: int) -> Design:
     returns, ranges = history.returns, true_ranges(history)
     moves = daily_moves(history, ranges)
-    long_run = fading_mean(moves, _ANCHOR_SPAN)
+    long_run = fading_mean(moves, LONG_SPAN)
     levels = [_FLOOR + (1 - _FLOOR) * ratio(fading_mean(moves, span), long_run) for span in _SPANS]
     rises, falls = (fading_mean(np.maximum(sign * returns, 0), _TREND_SPAN) for sign in (1, -1))
     # In standard deviations, were the returns independent and normal.
     trend = ratio(rises - falls, levels[-1] * long_run) * math.sqrt(4 * _TREND_SPAN / math.pi)
     regressors = np.array([np.ones(len(history)), *2 * np.log(levels), np.clip(trend, -4, 4)])
-    anchor = history.periods * fading_mean(returns**2, _ANCHOR_SPAN)
+    # Variance per squared move is measured against the moves of the time. Against the long-run
+    # move it would count a past crisis as fat tails, and overstate vol for years.
+    local_squares = fading_mean(fading_mean(moves, _SPANS[1]) ** 2, LONG_SPAN)
+    per_square = ratio(fading_mean(returns**2, LONG_SPAN), local_squares)
+    anchor = history.periods * per_square * long_run**2
     target = ratio(realised_vol(history, horizon) ** 2, anchor)
     target[:_WARM_UP] = np.nan
     target[np.isnan(regressors).any(axis=0)] = np.nan

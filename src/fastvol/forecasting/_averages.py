@@ -11,6 +11,8 @@ from fastvol._core import windows
 from fastvol.forecasting._method import LONGEST_SAMPLE, History
 from fastvol.history import future_vol
 
+LONG_SPAN = 2000
+
 _RANGE_WEIGHT = 0.75
 _CALIBRATION_SPAN = 250
 # A range further than this many typical moves beyond the day's return is taken for a bad tick.

@@ -80,6 +80,7 @@ def _trailing(window: int) -> Method:
     return Moving(partial(_estimators.trailing, window))
 
 
+_fit_gjr = partial(fit_garch, asymmetric=True, mean=False)
 _BUILT_IN: dict[str, Method] = {
     **{f"trailing_{window}": _trailing(window) for window in (22, 63, 252)},
     "ewma": Moving(_estimators.ewma),
@@ -90,14 +91,15 @@ _BUILT_IN: dict[str, Method] = {
     "filter_2": Filtered(partial(fit_kalman, order=1)),
     BENCHMARK: Filtered(fit_garch),
     "garch_t": Filtered(partial(fit_garch, dist="t")),
-    "gjr": Filtered(partial(fit_garch, asymmetric=True, mean=False)),
+    "gjr": Filtered(_fit_gjr),
+    "range_gjr": _estimators.FilteredRanges(_fit_gjr),
     "har": _estimators.Har(),
     "anchored_har": AnchoredHar(),
     "implied_regression": _estimators.ImpliedRegression(),
     "scaled_implied": Moving(_estimators.scaled_implied),
 }
 _BUILT_IN["gjr_and_har"] = Combination({"gjr": 1, "har": 1})
-_BUILT_IN[DEFAULT] = Combination({"gjr": 1, "anchored_har": 2, "scaled_implied": 3})
+_BUILT_IN[DEFAULT] = Combination({"range_gjr": 1, "anchored_har": 1, "scaled_implied": 2})
 
 METHODS: Mapping[str, Method] = MappingProxyType(_BUILT_IN)
 """The built-in methods by name."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fastvol._arrays.series import Floats
 from fastvol.filters._fit import Fit
 from fastvol.forecasting._averages import (
+    LONG_SPAN,
     daily_moves,
     fading_mean,
     known_rows,
+    ratio,
     realised_vol,
     true_ranges,
 )
@@ -111,6 +113,15 @@ class Filtered(StagedMethod):
         fit, fitted_at = model
         vols = fit._forecasts(inputs.returns[fitted_at + 1 : rows.stop], horizon)
         return vols[rows.start - fitted_at :]
+
+
+class FilteredRanges(Filtered):
+    """The same, on returns that keep their signs and mean square but are sized by ranges."""
+
+    def _prepare(self, history: History, horizon: int) -> History:
+        moves = daily_moves(history, true_ranges(history))
+        scale = ratio(*(fading_mean(each**2, LONG_SPAN) for each in (history.returns, moves)))
+        return replace(history, returns=np.copysign(moves * np.sqrt(scale), history.returns))
 
 
 class _LeastSquares(StagedMethod):

@@ -27,7 +27,7 @@ class Forecast:
     >>> from fastvol import read_prices
     >>> result = forecast(read_prices("examples/prices.csv"), horizon=10, level=0.8)
     >>> result.horizon, result.level, list(result.members)
-    (10, 0.8, ['gjr', 'anchored_har'])
+    (10, 0.8, ['range_gjr', 'anchored_har'])
     """
 
     vol: Any
