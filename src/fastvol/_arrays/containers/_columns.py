@@ -29,7 +29,7 @@ class Column(NamedTuple):
 
 def unwrap(value: Any, name: str) -> Column:
     """One input, of any library that holds its values in memory."""
-    library = library_of(type(value))
+    library = library_of(value)
     return adapter(library).unwrap(value, name) if library else Column(value)
 
 
@@ -102,7 +102,7 @@ def run_in_memory(
 ) -> list[Any]:
     """Compute, and `wrap(values, missing, name)` each result. A status is never missing."""
     results, missing = compute(job, columns, out)
-    if library_of(type(out)) == "masked":
+    if library_of(out) == "masked":
         out.mask = False if missing is None else missing
     return [
         result

@@ -1,5 +1,7 @@
 """Dask arrays and Series: results are Dask collections, and nothing is computed here."""
 
+# mypy: allow-untyped-calls
+
 from __future__ import annotations
 
 import functools
@@ -56,7 +58,7 @@ def run_block(job: Job, *values: Any) -> list[Any]:
 
 
 def _as_input(value: Any, name: str) -> Any:
-    library = library_of(type(value))
+    library = library_of(value)
     if isinstance(value, da.Array) or (library != "dask" and not np.ndim(value)):
         return value
     if library not in (None, "masked"):
@@ -83,7 +85,7 @@ def _run_partitions(job: Job, values: Sequence[Any]) -> list[Any]:
     import dask.dataframe as dd
 
     for name, value in zip(job.inputs, values, strict=True):
-        is_lazy = library_of(type(value)) == "dask"
+        is_lazy = library_of(value) == "dask"
         if not isinstance(value, dd.Series) and (is_lazy or np.ndim(value)):
             found = type(value).__name__
             raise TypeError(f"beside a Dask Series, {name} must be one or a scalar, got {found}")

@@ -50,9 +50,14 @@ class Job:
         return Job(self.compute, self.inputs, self.outputs, self.wanted, self.workers or 1)
 
 
+def library_of(value: object) -> str | None:
+    """The library of a value's class or one of its bases; None for what NumPy can read."""
+    cls: type = type(value)
+    return _library_of_class(cls)
+
+
 @functools.lru_cache(maxsize=256)
-def library_of(cls: type) -> str | None:
-    """The library that a class or one of its bases comes from; None for what NumPy can read."""
+def _library_of_class(cls: type) -> str | None:
     for base in cls.__mro__:
         package = base.__module__.partition(".")[0]
         if base.__module__.startswith("numpy.ma") and base.__name__ == "MaskedArray":
@@ -66,7 +71,7 @@ def library_of(cls: type) -> str | None:
 
 def are_plain(values: Sequence[Any]) -> bool:
     """Whether NumPy reads all of these without losing labels, masks or laziness."""
-    return not any(map(library_of, map(type, values)))
+    return not any(map(_library_of_class, map(type, values)))
 
 
 def adapter(library: str) -> Any:
@@ -76,7 +81,7 @@ def adapter(library: str) -> Any:
 
 def run_job(job: Job, values: Sequence[Any], out: Any = None) -> list[Any]:
     """The job's results, each in the container of its inputs. `out` takes the first instead."""
-    found = set(map(library_of, map(type, values)))
+    found = set(map(library_of, values))
     for library in _LIBRARIES:
         if library in found:
             return adapter(library).run(job, values, out)  # type: ignore[no-any-return]
@@ -86,4 +91,4 @@ def run_job(job: Job, values: Sequence[Any], out: Any = None) -> list[Any]:
 def named_from(library: str, job: Job, values: Sequence[Any]) -> list[tuple[str, Any]]:
     """The inputs that come from one library, with their names."""
     pairs = zip(job.inputs, values, strict=True)
-    return [(name, value) for name, value in pairs if library_of(type(value)) == library]
+    return [(name, value) for name, value in pairs if library_of(value) == library]

@@ -17,11 +17,12 @@ if TYPE_CHECKING:
 
 def run(job: Job, values: Sequence[Any], out: Any) -> list[Any]:
     _columns.refuse_out(out, "Polars expressions")
-    fields, constants = {}, {}
+    fields: dict[str, Any] = {}
+    constants = {}
     for name, value in zip(job.inputs, values, strict=True):
         if isinstance(value, pl.Expr):
             fields[name] = value
-        elif library_of(type(value)) in ("dask", "xarray"):
+        elif library_of(value) in ("dask", "xarray"):
             raise TypeError(f"{name} is a {type(value).__name__}, which Polars cannot evaluate")
         elif isinstance(value, pl.Series) or np.ndim(value):
             fields[name] = pl.lit(_as_series(value, name))
@@ -48,7 +49,7 @@ def _as_series(value: Any, name: str) -> pl.Series:
         return value
     if np.ndim(value) > 1:
         raise ValueError(f"{name} has shape {np.shape(value)}, but a column has one dimension")
-    if library_of(type(value)) is None:
+    if library_of(value) is None:
         column = _columns.from_array(np.asarray(value, object if name == "kind" else None), name)
     else:
         column = _columns.unwrap(value, name)

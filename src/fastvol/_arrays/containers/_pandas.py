@@ -37,7 +37,7 @@ def unwrap(value: Any, name: str) -> Column:
         return _columns.from_array(np.asarray(value), name)
     array = getattr(value, "array", value)
     if isinstance(array, pd.arrays.ArrowExtensionArray):
-        return adapter("pyarrow").unwrap(array.__arrow_array__(), name)  # type: ignore[attr-defined,no-any-return]
+        return adapter("pyarrow").unwrap(array.__arrow_array__(), name)  # type: ignore[no-any-return]
     if isinstance(array, pd.Categorical) and name == "kind":
         # A missing value has the code −1, which picks the last entry.
         table = np.append(_columns.marked_signs(np.asarray(array.categories)), np.int8(MISSING))

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 def run(job: Job, values: Sequence[Any], out: Any) -> list[Any]:
     _columns.refuse_out(out, "xarray objects")
     for name, value in zip(job.inputs, values, strict=True):
-        if library_of(type(value)) == "pandas" and hasattr(value, "axes"):
+        if library_of(value) == "pandas" and hasattr(value, "axes"):
             raise TypeError(
                 f"{name} is a pandas {type(value).__name__}, whose labels xarray would ignore; "
                 f"pass {name}.to_xarray()"
             )
 
     def on_data(*arrays: Any) -> Any:
-        if any(library_of(type(array)) == "dask" for array in arrays):
+        if any(library_of(array) == "dask" for array in arrays):
             results = adapter("dask").run(job, arrays, None)
         else:
             results = [result for result, _, _ in _columns.run_on_arrays(job, arrays)]

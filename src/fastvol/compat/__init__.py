@@ -1,0 +1,1 @@
+"""Other libraries' interfaces on fastvol's kernels: `vollib` and `vollib_vectorized`."""
