@@ -176,16 +176,16 @@ def print_rate_check(snapshot: Snapshot, days_per_year: float, report: Report) -
         )
 
 
-def print_statuses(solved: pl.DataFrame, report: Report) -> None:
-    counts = dict(solved["status"].value_counts().iter_rows())
+def print_statuses(counts: Mapping[str, int], report: Report) -> None:
+    total = sum(counts.values())
     report.table(
         ["Status", "Quotes", "Share", ""],
         [
-            [name, f"{counts[name]:,}", percent(counts[name] / solved.height, 1), _MEANINGS[name]]
+            [name, f"{counts[name]:,}", percent(counts[name] / total, 1), _MEANINGS[name]]
             for name in STATUSES
             if name in counts
         ],
-        title=counted(solved.height, "quote"),
+        title=counted(total, "quote"),
         left=(0, 3),
     )
 

@@ -21,16 +21,19 @@ _TEXT_OPTIONS = ("date_order", "decimal", "encoding", "sheet", "bad_rows")
 
 
 def add_output_options(
-    parser: argparse.ArgumentParser, *, table: str | None, plot: str | None
+    parser: argparse.ArgumentParser, *, table: str | None, plot: str | None, folder: bool = False
 ) -> None:
     """Add -o and --plot, saying what each holds, and --workers. None leaves an option out."""
+    parser.set_defaults(writes_folders=folder)
     group = parser.add_argument_group("output")
     if table is not None:
         group.add_argument(
             "-o",
             "--output",
-            metavar="FILE",
-            help=f"write {table} as .csv, .csv.gz or .parquet; - is CSV on standard output",
+            metavar="PATH" if folder else "FILE",
+            help=f"write {table} as .csv, .csv.gz or .parquet"
+            + ", or to a folder (a name with no suffix) as partitioned Parquet" * folder
+            + "; - is CSV on standard output",
         )
     if plot is not None:
         group.add_argument("--plot", metavar="FILE", help=f"draw {plot} as .png, .svg or .pdf")
@@ -48,6 +51,8 @@ def check_outputs(args: argparse.Namespace) -> list[str]:
             raise ValueError(f"cannot draw to {plot!r}: end the name in .png, .svg or .pdf")
     if output == "":
         raise ValueError("-o needs a file name, or - for standard output")
+    if output_folder(args) is not None:
+        output = None
     if output not in (None, "-") and not os.path.isdir(output):
         from fastvol.io._write import check_table_path
 
@@ -61,6 +66,19 @@ def check_outputs(args: argparse.Namespace) -> list[str]:
     for source in _inputs(args):
         refuse_overwriting(source, args)
     return written
+
+
+def output_folder(args: argparse.Namespace) -> Path | None:
+    """The folder that -o names, if the command writes folders and the name is that of one."""
+    if not getattr(args, "writes_folders", False) or args.output in (None, "", "-"):
+        return None
+    path = Path(args.output).expanduser()
+    is_new = not path.suffix and not os.path.lexists(path)
+    if not (is_new or path.is_dir() or args.output.endswith(("/", os.sep))):
+        return None
+    if path.exists() and not path.is_dir():
+        raise OSError(errno.ENOTDIR, "is a file, not a folder", args.output)
+    return path.resolve()
 
 
 def refuse_overwriting(source: object, args: argparse.Namespace) -> None:
@@ -129,13 +147,23 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 def add_rate_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--rate",
-        type=rate_or_curve,
+        action=_StoreRate,
         help="continuous interest rate, as 0.05 or 5%%, or a file with a zero curve "
         "(default: from put-call parity where it tells, else 0)",
     )
 
 
-def rate_or_curve(text: str) -> float | ZeroCurve:
+class _StoreRate(argparse.Action):
+    """Keeps the name of a curve's file too, so that no output can replace it."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, text: Any, flag: Any = None) -> None:
+        try:
+            args.rate, args.rate_source = _rate_or_curve(text), text
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
+def _rate_or_curve(text: str) -> float | ZeroCurve:
     if _parse_decimal(text) is not None:
         return rate(text)
     if not os.path.exists(text):

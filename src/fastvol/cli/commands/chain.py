@@ -11,35 +11,52 @@ expiry. Forwards come from put-call parity, so no dividend forecast is needed.
 from __future__ import annotations
 
 import argparse
+from collections.abc import Mapping
 from functools import partial
 
 import polars as pl
 
 from fastvol.chains import solve_chain
-from fastvol.cli import chain_files, chain_summary, options
+from fastvol.cli import archive, chain_files, chain_summary, options
 from fastvol.cli.report import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     chain_files.add_chain_files(parser)
     options.add_output_options(
-        parser, table="every row with its results", plot="the smiles and the term structure"
+        parser,
+        table="every row with its results",
+        plot="the smiles and the term structure",
+        folder=True,
     )
+    archive.add_options(parser)
     chain_files.add_chain_options(parser)
 
 
-def run(args: argparse.Namespace, report: Report) -> None:
-    chain = chain_files.read_chains(args.files, args, report)
+def run(args: argparse.Namespace, report: Report) -> int:
     solve = partial(solve_chain, **chain_files.solver_options(args))
+    if archive.wanted(args):
+        return archive.run("chain", solve, show, args, report)
+    chain = chain_files.read_chains(args.files, args, report)
     solved = chain_files.compute(solve, chain, report)
     options.write_output(solved, args, report)
     show(solved, args, report)
+    return 0
 
 
-def show(solved: pl.DataFrame, args: argparse.Namespace, report: Report) -> None:
+def show(
+    solved: pl.DataFrame,
+    args: argparse.Namespace,
+    report: Report,
+    *,
+    totals: pl.DataFrame | None = None,
+    counts: Mapping[str, int] | None = None,
+) -> None:
+    """Where `solved` is only the end of an archive, `totals` and `counts` are of all of it."""
     days_per_year = args.days_per_year or 365
     expiries, line = chain_summary.by_expiry(solved)
-    totals = chain_summary.by_snapshot(expiries, days_per_year)
+    if totals is None:
+        totals = chain_summary.by_snapshot(expiries, days_per_year)
     latest = chain_summary.latest_snapshots(solved, expiries, line)
     if args.plot is not None:
         if not latest:
@@ -54,4 +71,6 @@ def show(solved: pl.DataFrame, args: argparse.Namespace, report: Report) -> None
         chain_summary.print_expiries(snapshot, days_per_year, report)
         if args.rate is not None:
             chain_summary.print_rate_check(snapshot, days_per_year, report)
-    chain_summary.print_statuses(solved, report)
+    chain_summary.print_statuses(
+        counts or dict(solved["status"].value_counts().iter_rows()), report
+    )

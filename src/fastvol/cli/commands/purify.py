@@ -17,7 +17,7 @@ import polars as pl
 
 from fastvol.chains import collect_notes, purified
 from fastvol.chains._purified import METHODS, RULES
-from fastvol.cli import chain_files, options, purified_report
+from fastvol.cli import archive, chain_files, options, purified_report
 from fastvol.cli.report import Report
 from fastvol.io import read_prices
 
@@ -64,22 +64,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--vix", metavar="FILE", help="daily closes of a published vol index, to compare with"
     )
     options.add_output_options(
-        parser, table="the series", plot="the series and the cross-correlation"
+        parser, table="the series", plot="the series and the cross-correlation", folder=True
     )
+    archive.add_options(parser)
     chain_files.add_chain_options(parser)
 
 
-def run(args: argparse.Namespace, report: Report) -> None:
+def run(args: argparse.Namespace, report: Report) -> int:
     published = None if args.vix is None else _read_index(args)
-    chain = chain_files.read_chains(args.files, args, report)
     find = partial(
         purified,
         t=args.horizon / 252,
         **options.given(args, "moneyness", "method", "rule"),
         **chain_files.solver_options(args),
     )
+    if archive.wanted(args):
+        return archive.run("purify", find, partial(show, published=published), args, report)
+    chain = chain_files.read_chains(args.files, args, report)
     prices = chain_files.compute(find, chain, report).sort("quote_time", "underlying")
     options.write_output(prices, args, report)
+    show(prices, args, report, published)
+    return 0
+
+
+def show(
+    prices: pl.DataFrame, args: argparse.Namespace, report: Report, published: pl.DataFrame | None
+) -> None:
     title = f"Purified price at moneyness {args.moneyness:g}, {args.horizon:g} trading days"
     if args.plot is not None:
         purified_report.draw(args.plot, title, prices, args.lags, published)

@@ -18,7 +18,7 @@ import polars as pl
 
 from fastvol.chains import vix
 from fastvol.chains._vix import REASONS
-from fastvol.cli import chain_files, figures, options
+from fastvol.cli import archive, chain_files, figures, options
 from fastvol.cli.report import Report, moment, number
 
 _MOST_LINES = len(figures.COLORS)
@@ -34,24 +34,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the horizon in calendar days (default: 30)",
     )
     options.add_output_options(
-        parser, table="the index and its two terms", plot="the index through time"
+        parser, table="the index and its two terms", plot="the index through time", folder=True
     )
+    archive.add_options(parser)
     chain_files.add_chain_options(parser, div=False)
 
 
-def run(args: argparse.Namespace, report: Report) -> None:
-    chain = chain_files.read_chains(args.files, args, report)
+def run(args: argparse.Namespace, report: Report) -> int:
     find = partial(vix, days=args.days, **chain_files.solver_options(args))
+    if archive.wanted(args):
+        return archive.run("vix", find, show, args, report)
+    chain = chain_files.read_chains(args.files, args, report)
     index = chain_files.compute(find, chain, report).sort("quote_time", "underlying")
     options.write_output(index, args, report)
     show(index, args, report)
+    return 0
 
 
 def show(index: pl.DataFrame, args: argparse.Namespace, report: Report) -> None:
     title = f"{args.days:g}-day VIX"
     if args.plot is not None:
-        with figures.figure(args.plot, title) as (axes,):
-            for own in index.partition_by("underlying")[:_MOST_LINES]:
+        lines = index.partition_by("underlying")
+        part = f", {_MOST_LINES} of {len(lines)} underlyings" * (len(lines) > _MOST_LINES)
+        with figures.figure(args.plot, title + part) as (axes,):
+            for own in lines[:_MOST_LINES]:
                 times = figures.wall_clock(own["quote_time"])
                 axes.plot(times, own["vix"], marker=".", label=own["underlying"][0] or "VIX")
             axes.set_ylabel("Index points")

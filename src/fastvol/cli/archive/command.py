@@ -1,0 +1,150 @@
+"""How `chain`, `vix` and `purify` take an archive."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from fastvol.cli import chain_files, options
+from fastvol.cli.archive import cluster, results, summary, workspace
+from fastvol.cli.archive.inputs import Input, list_inputs
+from fastvol.cli.archive.job import Job
+from fastvol.cli.archive.update import Runner, run_here, update
+from fastvol.cli.report import Report
+from fastvol.io._atomic import is_stream
+from fastvol.io._source import list_sources
+from fastvol.io._unpack import format_of
+
+# A single file above these sizes, some three million quotes, is not read all at once.
+LARGE_TEXT_BYTES = 200_000_000
+LARGE_PACKED_BYTES = 20_000_000
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "archives",
+        "Many files, or a very large one, are worked through in parts, in bounded memory.\n"
+        "-o FOLDER writes Parquet partitioned by quote date. Running the command again\n"
+        "skips the parts that are up to date. An unreadable file is reported, the rest\n"
+        "finish, and the exit status is 1.",
+    )
+    group.add_argument(
+        "--scheduler",
+        type=_address,
+        metavar="ADDRESS",
+        help="run on this Dask cluster, such as tcp://10.0.0.5:8786; its workers need the files "
+        "under the same paths (default: run here)",
+    )
+
+
+def _address(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("expected an address such as tcp://10.0.0.5:8786")
+    return text.strip()
+
+
+def wanted(args: argparse.Namespace) -> bool:
+    """Whether the command should work in parts rather than on everything at once."""
+    if args.scheduler is not None or options.output_folder(args) is not None:
+        return True
+    try:
+        sources = list_sources(args.files)
+    except FileNotFoundError:
+        return len(args.files) > 1
+    if not all(isinstance(source, Path) and source.is_file() for source in sources):
+        return False  # a pipe can be read only once, and only here
+    return len(sources) > 1 or _is_large(sources[0])
+
+
+def _is_large(path: Path) -> bool:
+    if (size := path.stat().st_size) <= LARGE_PACKED_BYTES:
+        return False
+    with path.open("rb") as file:
+        head = file.read(8)
+    is_text = format_of(head) == "text" and not head.startswith((b"\x1f\x8b", b"BZh", b"\xfd7z"))
+    return size > LARGE_TEXT_BYTES or not is_text
+
+
+def run(
+    command: str,
+    function: partial[pl.DataFrame],
+    show: Callable[..., None],
+    args: argparse.Namespace,
+    report: Report,
+) -> int:
+    """Apply `function` to the archive, write the output and `show` it. Returns the exit status."""
+    folder = options.output_folder(args)
+    inputs = list_inputs(args.files, folder)
+    for file in inputs:
+        if file.stamp:
+            options.refuse_overwriting(file.path, args)
+    is_one_file = folder is None and args.output is not None
+    numbered = command == "chain" and is_one_file
+    job = Job(command, function, chain_files.reader_options(args), numbered)
+    failures: dict[str, str] = {}
+    with ExitStack() as stack:
+        stack.enter_context(_cleaning_up_on_terminate())
+        space = stack.enter_context(_workspace(args, folder, keep_parts=not numbered))
+        runner = _runner(args.scheduler, inputs, space, stack)
+        outcome = update(job, inputs, space, runner, report, failures)
+        if outcome is None:
+            raise ValueError(summary.nothing_readable(inputs, failures))
+        summary.print_failures(inputs, failures)
+        summary.repeat_notes(outcome, inputs)
+        if command == "chain":
+            if numbered:
+                with report.progress(f"Writing {args.output}" * (args.output != "-")):
+                    results.write_in_order(outcome, space, args.output)
+            summary.show_chain(outcome, space.parts, runner, show, args, report)
+        else:
+            table = results.load(space.parts, outcome.parts).sort("quote_time", "underlying")
+            if is_one_file:
+                options.write_output(table, args, report)
+            show(table, args, report)
+    summary.print_work(outcome, len(failures), folder and args.output, report)
+    return int(bool(failures))
+
+
+def _workspace(
+    args: argparse.Namespace, folder: Path | None, *, keep_parts: bool
+) -> AbstractContextManager[workspace.Workspace]:
+    if folder is not None:
+        return workspace.for_folder(folder)
+    if args.output in (None, "-") or is_stream(file := Path(args.output).expanduser()):
+        return workspace.temporary(shared=args.scheduler is not None)
+    return workspace.for_file(file.resolve(), keep_parts=keep_parts)
+
+
+def _runner(
+    address: str | None, inputs: list[Input], space: workspace.Workspace, stack: ExitStack
+) -> Runner:
+    if address is None:
+        return run_here
+    connected = stack.enter_context(cluster.connect(address))
+    connected.check(inputs, space)
+    return connected
+
+
+@contextmanager
+def _cleaning_up_on_terminate() -> Iterator[None]:
+    """Batch systems end a job with SIGTERM, which by default would leave its scratch files."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def stop(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
