@@ -12,6 +12,7 @@ from fastvol.io._chain_terms import Given, read_terms, translated
 from fastvol.io._chain_titles import Titles, read_titles
 from fastvol.io._chain_units import in_standard_units
 from fastvol.io._dates import order_from_symbols
+from fastvol.io._distinct import Coded, distinct, per_distinct
 from fastvol.io._numbers import read_numbers
 from fastvol.io._options import option
 from fastvol.io._table import RawTable
@@ -29,20 +30,26 @@ def to_chain(table: RawTable, given: Given) -> tuple[pl.DataFrame, float]:
     numbers = read_numbers(table, NUMBERS, suffix=_FLAGS, absent=_NO_PRICE)
     titles = read_titles(table)
     sides = [side for side in SIDES if any(role.startswith(side) for role in table.roles)]
-    quotes = [_quotes(table, side, numbers, given, titles) for side in sides or [""]]
-    decoded = _agreed(table, quotes)
-    strike = numbers.get("strike", decoded.pop("strike", None))
-    if strike is None:
+    decoded = _from_symbols(table, sides)
+    kinds, strikes = decoded.pop("kind", None), decoded.pop("strike", None)
+    if strikes is not None:
+        numbers["strike"] = strikes.rows()
+    elif "strike" not in numbers:
         raise table.header.lacks("strike")
-    lengths = {role: numbers[role] for role in TERM_LENGTHS if role in numbers}
+    lengths = {role: distinct(numbers[role]) for role in TERM_LENGTHS if role in numbers}
     shared = read_terms(table, given, titles, decoded | lengths)
-    if "kind" not in quotes[0]:
-        raise table.header.lacks("kind", f"pass {option('kind')} as call or put,")
-    shared |= {"strike": strike, "spot": _spot(table, given, titles, numbers)}
+    shared |= {"strike": numbers["strike"], "spot": _spot(table, given, titles, numbers)}
+    quotes = [
+        _prices(table, f"{side}_", numbers) | {"kind": pl.repeat(side, table.height, eager=True)}
+        for side in sides
+    ]
+    if not sides:
+        kind = _kinds(table, given, titles) if kinds is None else kinds.rows()
+        quotes = [_prices(table, "", numbers) | {"kind": kind}]
     _record_missing(table, shared | quotes[0])
     shared["problem"] = _problems(table)
     chain = _interleaved(shared, quotes)
-    return in_standard_units(table, chain, given, presumed=_is_zero_or_one(table))
+    return in_standard_units(table, chain, given, presumed=kinds is None and _is_zero_or_one(table))
 
 
 def _spot(table: RawTable, given: Given, titles: Titles, numbers: _Columns) -> pl.Series:
@@ -56,89 +63,80 @@ def _spot(table: RawTable, given: Given, titles: Titles, numbers: _Columns) -> p
     return pl.repeat(given.spot, table.height, dtype=pl.Float64, eager=True)
 
 
-def _quotes(
-    table: RawTable, side: str, numbers: _Columns, given: Given, titles: Titles
-) -> _Columns:
-    """The columns of the calls, of the puts, or of both in a long layout."""
-    prefix = f"{side}_" if side else ""
+def _prices(table: RawTable, prefix: str, numbers: _Columns) -> _Columns:
+    """Of the calls, of the puts, or of both in a long layout."""
     absent = pl.repeat(None, table.height, dtype=pl.Float64, eager=True)
     quotes = {role: numbers.get(prefix + role, absent) for role in ("bid", "ask", "last")}
     if (settle := numbers.get(f"{prefix}settle")) is not None:
         # A settlement price or a mark is of today; the last trade may be weeks old.
         last = quotes["last"].fill_null(settle)
         quotes["last"] = settle.zip_with((settle > 0).fill_null(False), last)
-    if side:
-        quotes["kind"] = pl.repeat(side, table.height, eager=True)
-    elif "kind" in table and not (_is_zero_or_one(table) and "symbol" in table):
-        quotes["kind"] = _kinds(table)
-    if (role := f"{prefix}symbol") in table:
-        quotes |= _from_symbols(table, role, {*quotes, *table.roles.keys() - {"kind"}})
-    if "kind" not in quotes and (kinds := _other_kinds(table, given, titles)) is not None:
-        quotes["kind"] = kinds
     return quotes
 
 
-def _other_kinds(table: RawTable, given: Given, titles: Titles) -> pl.Series | None:
+def _kinds(table: RawTable, given: Given, titles: Titles) -> pl.Series:
     if "kind" in table:
-        return _kinds(table)
-    if "strike" in table and table["strike"].dtype == pl.String:
-        flags = table["strike"].str.extract(r"[0-9] ?([CP])\s*$")
+        spellings = _FLAGS_OF_CALLS.get(table.name("kind"), KINDS)
+        if _is_zero_or_one(table):
+            spellings = {"1": "call", "0": "put"}
+            note(
+                f"{table.source}: in {table.label('kind')}, 1 is taken for a call and 0 for a put, "
+                "unless put-call parity says otherwise."
+            )
+        return translated(
+            table, "kind", lambda word: spellings.get(word.lower().replace(" ", "")), "call or put"
+        )
+    if "strike" in table and table.holds_text("strike"):
+        flags = per_distinct(table.coded("strike"), lambda text: text.str.extract(r"([CP])\s*$"))
         if flags.is_not_null().any():
             return flags.replace({"C": "call", "P": "put"})
     if (titled := titles.column("kind", pl.String)) is not None:
         return titled
-    return None if given.kind is None else pl.repeat(given.kind, table.height, eager=True)
+    if given.kind is None:
+        raise table.header.lacks("kind", f"pass {option('kind')} as call or put,")
+    return pl.repeat(given.kind, table.height, eager=True)
 
 
 def _is_zero_or_one(table: RawTable) -> bool:
     """Whether kinds are 0 and 1, of which either is a call for some vendors."""
     if "kind" not in table or table.name("kind") in _FLAGS_OF_CALLS:
         return False
-    column = table["kind"]
-    if not column.dtype.is_numeric() and not str(column[0]).strip()[:1].isdigit():
+    if not str(table.pick("kind", [0])[0]).strip()[:1].isdigit():
         return False
-    return (column.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False) == 0).any()
+    return any(str(value).strip() in ("0", "0.0") for value in table.coded("kind").values)
 
 
-def _kinds(table: RawTable) -> pl.Series:
-    spellings = _FLAGS_OF_CALLS.get(table.name("kind"), KINDS)
-    if _is_zero_or_one(table):
-        spellings = {"1": "call", "0": "put"}
-        note(
-            f"{table.source}: in {table.label('kind')}, 1 is taken for a call and 0 for a put, "
-            "unless put-call parity says otherwise."
-        )
-    return translated(
-        table, "kind", lambda word: spellings.get(word.lower().replace(" ", "")), "call or put"
-    )
-
-
-def _from_symbols(table: RawTable, role: str, known: set[str]) -> _Columns:
-    wanted = [name for name in ("strike", "expiry", "kind") if name not in known]
-    if not wanted and "root" in known:
+def _from_symbols(table: RawTable, sides: list[str]) -> dict[str, Coded]:
+    """The root, and what else only symbols say. Those of a line's call and put must agree."""
+    wanted = [name for name in ("strike", "expiry") if name not in table]
+    if not sides and ("kind" not in table or _is_zero_or_one(table)):
+        wanted.append("kind")
+    roles = [role for role in ("symbol", "call_symbol", "put_symbol") if role in table]
+    if not wanted and "root" in table:
         return {}
-    decoded = _symbols.decode(table[role], wanted)
-    if decoded["root"].null_count() == table.height:
+    found = [columns for role in roles if (columns := _decoded(table, role, wanted))]
+    agreed = found[0] if found else {}
+    for name, other in found[-1].items() if len(found) > 1 else ():
+        if agreed[name].values.equals(other.values) and agreed[name].codes.equals(other.codes):
+            continue
+        call, put = agreed[name].rows(), other.rows()
+        table.reject(roles[-1], call != put, f"has not the call's {name}")
+        agreed[name] = distinct(call.fill_null(put))
+    return {name: column for name, column in agreed.items() if name != "root" or name not in table}
+
+
+def _decoded(table: RawTable, role: str, wanted: list[str]) -> dict[str, Coded]:
+    decoded = _symbols.decode(table.coded(role), wanted)
+    roots = decoded["root"]
+    if roots.values.null_count() == len(roots.values):
         return {}
-    if wanted and decoded["root"].has_nulls():
+    if wanted and roots.values.has_nulls():
         written = table[role].cast(pl.String).str.strip_chars() != ""
-        table.reject(role, decoded["root"].is_null() & written, "is not an option symbol")
-    first = _symbols.contract_of(str(table[role][0]))
+        table.reject(role, roots.rows().is_null() & written, "is not an option symbol")
+    first = _symbols.contract_of(str(table.pick(role, [0])[0]))
     if "expiry" in wanted and first and not first.has_day:
         note(f"{table.source}: the symbols name no day, so expiries are third Fridays.")
-    return {name: column for name, column in decoded.items() if name not in known}
-
-
-def _agreed(table: RawTable, quotes: list[_Columns]) -> _Columns:
-    """Take out of `quotes` what symbols say of a whole line. Its call and put must agree."""
-    agreed = {}
-    for name in ("root", "expiry", "strike"):
-        columns = [quote.pop(name) for quote in quotes if name in quote]
-        if len(columns) == 2:
-            table.reject("put_symbol", columns[0] != columns[1], f"has not the call's {name}")
-        if columns:
-            agreed[name] = columns[0].fill_null(columns[-1])
-    return agreed
+    return decoded
 
 
 def _record_missing(table: RawTable, columns: _Columns) -> None:

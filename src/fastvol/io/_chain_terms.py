@@ -13,7 +13,7 @@ from fastvol.chains._notes import note
 from fastvol.chains._schema import STYLES, normalize_terms
 from fastvol.io._chain_times import expiries_after, latest_update, read_times, refuse_to_merge
 from fastvol.io._chain_titles import Titles
-from fastvol.io._distinct import distinct, group_rows, per_distinct
+from fastvol.io._distinct import Coded, distinct, group_rows, per_distinct
 from fastvol.io._header import simplify
 from fastvol.io._symbols import contract_of
 from fastvol.io._table import RawTable, is_missing
@@ -45,17 +45,19 @@ class Given:
     roles: Collection[str] = ()  # the columns that were named
 
 
-def read_terms(table: RawTable, given: Given, titles: Titles, derived: _Columns) -> _Columns:
+def read_terms(
+    table: RawTable, given: Given, titles: Titles, derived: dict[str, Coded]
+) -> _Columns:
     """`derived` has the root and expiry that symbols give, and times to expiry as numbers."""
     stated = {
         "quote_time": given.quote_time or latest_update(table, given.roles),
         "expiry": given.expiry,
     }
     refuse_to_merge(table, [role for role, stamp in stated.items() if stamp], derived)
-    own = [table[role] for role in _ROLES if role in table and not stated.get(role)]
-    firsts, codes = group_rows([titles.sections, *own, *derived.values()])
+    own = [table.coded(role) for role in _ROLES if role in table and not stated.get(role)]
+    firsts, codes = group_rows([titles.sections, *(c.codes for c in (*own, *derived.values()))])
     table, titles = table.condensed(firsts, codes), titles.condensed(firsts)
-    terms = {name: column[firsts] for name, column in derived.items()}
+    terms = {name: values[codes[firsts]] for name, (values, codes) in derived.items()}
     terms |= _words(table, given, titles)
     settlement, style = _conventions(table, given)
     stated_zone = None if settlement is None else parse_settlement(settlement)[1]
@@ -81,7 +83,7 @@ def _words(table: RawTable, given: Given, titles: Titles) -> _Columns:
     if given.underlying is not None:
         columns["underlying"] = pl.repeat(given.underlying, table.height, eager=True)
     elif "underlying" in table:
-        columns["underlying"] = per_distinct(table.words("underlying"), _without_index_marks)
+        columns["underlying"] = per_distinct(distinct(table.words("underlying")), _unmarked)
     elif (titled := titles.column("underlying", pl.String)) is not None:
         columns["underlying"] = titled
     if "root" in table:
@@ -99,12 +101,12 @@ def translated(
     table: RawTable, role: str, convert: Callable[[str], str | None], expected: str
 ) -> pl.Series:
     """A column of words in our spelling. Others are null, and recorded as malformed."""
-    values, codes = distinct(table[role])
+    values, codes = table.coded(role)
     text = values.cast(pl.String).str.strip_chars().str.strip_suffix(".0")
     words = pl.Series([convert(word) if word else None for word in text], dtype=pl.String)
     if (unknown := words.is_null() & ~is_missing(text)).any():
         table.reject(role, unknown.gather(codes), f"is not {expected}")
-    return table[role] if words.equals(values) and values.dtype == pl.String else words[codes]
+    return words[codes]
 
 
 def _settlement(text: str) -> str | None:
@@ -114,7 +116,7 @@ def _settlement(text: str) -> str | None:
         return None
 
 
-def _without_index_marks(names: pl.Series) -> pl.Series:
+def _unmarked(names: pl.Series) -> pl.Series:
     """^SPX and $SPX.X are SPX, so that files of different vendors join. Other text stays."""
     known = [
         bare_symbol(name) if name and market_of(name).underlying == bare_symbol(name) else name

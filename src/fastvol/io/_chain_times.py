@@ -15,7 +15,7 @@ from fastvol.io._chain_columns import TERM_LENGTHS
 from fastvol.io._chain_names import UPDATE_STAMPS
 from fastvol.io._chain_titles import Titles
 from fastvol.io._dates import Stamps, read_dates, with_clock
-from fastvol.io._distinct import distinct
+from fastvol.io._distinct import Coded, group_rows
 from fastvol.io._options import option
 from fastvol.io._sessions import last_quote_time
 from fastvol.io._stamps import CERTAIN, read_stamp
@@ -99,14 +99,15 @@ def _in_session(
 
 def _lists_each_contract_once(table: RawTable) -> bool:
     roles = [role for role in (*_CONTRACT, *TERM_LENGTHS) if role in table]
-    return bool(roles) and table.body.cells.select(roles).n_unique() == table.height
+    codes = [table.coded(role).codes for role in roles]
+    return bool(roles) and len(group_rows(codes)[0]) == table.height
 
 
 def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None:
     """The time of a snapshot whose rows only say when each quote last changed."""
     if table.name("quote_time") not in UPDATE_STAMPS or "quote_time" in named:
         return None
-    if table["quote_time"].n_unique() == 1 or not _lists_each_contract_once(table):
+    if len(table.coded("quote_time").values) == 1 or not _lists_each_contract_once(table):
         return None
     stamps = read_dates(replace(table), ["quote_time"])["quote_time"]
     if stamps.are_dates or (latest := stamps.latest()) is None:
@@ -118,13 +119,13 @@ def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None
     return latest
 
 
-def refuse_to_merge(table: RawTable, roles: list[str], derived: Mapping[str, pl.Series]) -> None:
+def refuse_to_merge(table: RawTable, roles: list[str], derived: Mapping[str, Coded]) -> None:
     """An option may correct a file's one date, but must not make one of several."""
     for role in roles:
-        column = table[role] if role in table else derived.get(role)
+        column = table.coded(role) if role in table else derived.get(role)
         if column is None or (role == "quote_time" and _lists_each_contract_once(table)):
             continue
-        texts = distinct(column)[0].drop_nulls().cast(pl.String)
+        texts = column.values.drop_nulls().cast(pl.String)
         texts = texts.gather_every(len(texts) // 2000 + 1)
         days = {frozenset(stamp.date() for stamp in read_stamp(text).values()) for text in texts}
         if len(days - {frozenset()}) > 1:

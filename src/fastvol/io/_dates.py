@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from fastvol.chains._notes import note
-from fastvol.io._distinct import distinct
+from fastvol.io._distinct import distinct, group_rows
 from fastvol.io._options import DATE_ORDERS, option
 from fastvol.io._stamps import CERTAIN, MONTH, SERIAL, SHORT, Readings, read_clock, read_stamp
 from fastvol.io._symbols import contract_of
@@ -19,9 +19,8 @@ from fastvol.io._table import RawTable, is_missing
 _MICROS = pl.Datetime("us")
 _MANY = 200  # distinct values, past which Polars parses faster than Python
 _ISO = r"^(?:1[6-9]|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d:[0-5]\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?)?$"
-_DAY_AND_CLOCK = (
-    r"^(?<day>[^:]{8,30}?),?[ T](?<clock>(?:[0-9]{6}|[0-9]{1,2}:[0-9:.]{2,15})(?: ?[AaPp][Mm])?)$"
-)
+_CLOCK = r"(?:[0-9]{6}|[0-9]{1,2}:[0-9:.]{2,15})(?: ?[AaPp][Mm])?"
+_DAY_AND_CLOCK = rf"^(?<day>[^:]{{8,30}}?),?[ T](?<clock>{_CLOCK})$"
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def read_dates(table: RawTable, roles: Iterable[str], *, months: bool = False) -
     """Columns of dates. Malformed cells are null and recorded; `months` admits "2024-01"."""
     stamps, open_columns, clocks = {}, {}, {}
     for role in filter(table.__contains__, roles):
-        values, codes = distinct(table[role])
+        values, codes = table.coded(role)
         if values.dtype in (pl.Date, pl.Datetime):
             stamps[role] = _from_typed(table, role, values, codes)
             continue
@@ -121,9 +120,8 @@ def _micros(times: Sequence[dt.time | None]) -> pl.Series:
 
 
 def _from_typed(table: RawTable, role: str, values: pl.Series, codes: pl.Series) -> Stamps:
-    if (
-        wild := ~values.dt.year().is_between(1600, 2200).fill_null(False) & values.is_not_null()
-    ).any():
+    wild = ~values.dt.year().is_between(1600, 2200).fill_null(False) & values.is_not_null()
+    if wild.any():
         reasons = pl.repeat(f"{table.label(role)} is not a date", table.height, eager=True)
         table.record(wild[codes], reasons)
         values = values.clear(len(values)).zip_with(wild, values)
@@ -198,11 +196,11 @@ def order_from_symbols(table: RawTable) -> None:
     role = next((r for r in ("symbol", "call_symbol", "put_symbol") if r in table), None)
     if table.options.date_order or role is None or "expiry" not in table:
         return
-    if table["expiry"].dtype != pl.String or CERTAIN in read_stamp(table["expiry"][0] or ""):
+    if not table.holds_text("expiry") or CERTAIN in read_stamp(table.pick("expiry", [0])[0] or ""):
         return
-    rows = table["expiry"].arg_unique().head(_MANY)
+    rows = group_rows([table.coded("expiry").codes])[0][:_MANY]
     agreeing = dict.fromkeys(DATE_ORDERS, 0)
-    for text, symbol in zip(table["expiry"][rows], table[role][rows], strict=True):
+    for text, symbol in zip(table.pick("expiry", rows), table.pick(role, rows), strict=True):
         contract = contract_of(str(symbol))
         for order, stamp in read_stamp(text or "").items():
             if contract and order in agreeing and stamp.date() == contract.expiry:

@@ -36,14 +36,19 @@ class Block(NamedTuple):
 
     line: int  # the number of the first
     data: bytes
+    height: int
+
+    @classmethod
+    def of(cls, line: int, data: bytes) -> Block:
+        return cls(line, data, int(np.count_nonzero(np.frombuffer(data, np.uint8) == _LF)))
 
     def split(self, size: int) -> Iterator[Block]:
         """The same lines in blocks of about `size` bytes."""
-        line, data = self
+        line, data, _ = self
         while data:
             end = _record_end(data, data.find(b"\n", min(size, len(data) - 1)) + 1, later=True)
-            yield Block(line, data[:end])
-            line, data = line + data.count(b"\n", 0, end), data[end:]
+            yield (piece := Block.of(line, data[:end]))
+            line, data = line + piece.height, data[end:]
 
 
 class Decoder:
@@ -66,8 +71,8 @@ class Decoder:
                 data, rest = data[:end], data[end:]
             if data:
                 # Fixed-width exports pad with NULs.
-                yield Block(line, self._as_utf8(data).replace(b"\0", b" "))
-                line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == _LF))
+                yield (block := Block.of(line, self._as_utf8(data).replace(b"\0", b" ")))
+                line += block.height
 
     def _recoded(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         head = next(chunks, b"")
@@ -148,7 +153,7 @@ def _record_end(data: bytes, end: int, *, later: bool) -> int:
     """The line end at `end`, or one close by if that one is inside quotes."""
     if data.find(b'"', 0, end) < 0:
         return end
-    quotes, at = data.count(b'"', 0, end), end
+    quotes, at = int(np.count_nonzero(np.frombuffer(data, np.uint8, end) == ord('"'))), end
     for _ in range(MOST_LINES_A_RECORD):
         if quotes % 2 == 0:
             return at

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastvol.chains._notes import note
 from fastvol.io._options import option
 
 # Name, periods a year, and the least and most days from one date to the next.
@@ -54,7 +55,15 @@ def periods_per_year(dates: Any) -> int:
     if not stretches:
         raise ValueError(f"the dates are irregular; give the prices a year as {option('periods')}")
     periods = next(periods for name, periods, _, _ in _FREQUENCIES if name == stretches[0][0])
-    return 365 if periods == 252 and trades_every_day(days) else periods
+    if periods == 252 and trades_every_day(days):
+        return 365
+    actual = (len(days) - 1) * 365.25 / (days[-1] - days[0]).astype(np.int64)
+    if periods == 252 and len(days) > 252 and not 220 < actual < 275:
+        note(
+            f"The prices are daily, but there are {actual:.0f} a year and not the 252 that they "
+            f"are annualised with; {option('periods')} sets the number."
+        )
+    return periods
 
 
 def as_days(dates: Any) -> Days:

@@ -6,7 +6,7 @@ import io
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -91,7 +91,7 @@ def _text_parts(
     rows: int | None,
 ) -> Iterator[RawTable]:
     blocks = decoder.blocks(chunks)
-    top = next(blocks, Block(1, b"")).data + next(blocks, Block(1, b"")).data
+    top = b"".join(block.data for block in islice(blocks, 2))
     header, separator = _delimited.sniff(top, name, layout)
     try:
         roles = layout.choose(header)
@@ -107,7 +107,7 @@ def _text_parts(
     start = 0
     for _ in range(first - 1):
         start = top.index(b"\n", start) + 1
-    for block in chain([Block(first, top[start:])], blocks, [None]):
+    for block in chain([Block.of(first, top[start:])], blocks, [None]):
         if block is None or (rows is not None and sorter.height >= rows):
             body = sorter.take(last=block is None)
             yield RawTable(header, roles, body, options, separator, bool(decoder.guessed_page))

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from fastvol.io._distinct import distinct
 from fastvol.io._header import Header
 from fastvol.io._options import option
 from fastvol.io._table import RawTable, is_missing
@@ -48,12 +47,11 @@ def read_numbers(
     """
     numbers, texts, codes = {}, {}, {}
     for role in filter(table.__contains__, roles):
-        column = table[role]
-        if column.dtype.is_numeric():
-            numbers[role] = _widened(column)
+        if not table.holds_text(role) and table[role].dtype.is_numeric():
+            numbers[role] = _widened(table[role])
         else:
-            values, codes[role] = distinct(column.cast(pl.String))
-            texts[role] = _bare(values, suffix)
+            values, codes[role] = table.coded(role)
+            texts[role] = _bare(values.cast(pl.String), suffix)
     if not texts:
         return numbers
     mark = _decimal_mark(table, texts, codes, beside_floats=numbers.values())

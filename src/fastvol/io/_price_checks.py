@@ -8,6 +8,7 @@ import polars as pl
 from fastvol.chains._notes import note, some
 from fastvol.io._frequency import as_days, gaps, trades_every_day
 from fastvol.io._options import option
+from fastvol.io._table import RawTable
 
 _SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 _SPLIT_TOLERANCE = 0.08  # in log price: the day's own move
@@ -34,6 +35,17 @@ def report_oddities(prices: pl.DataFrame, source: str) -> None:
             )
 
 
+def report_disorder(table: RawTable, dates: pl.Series) -> None:
+    """Rows out of order are how dates look once a spreadsheet has swapped some days and months."""
+    steps = dates.to_physical().diff().fill_null(0)
+    against = min(steps < 0, steps > 0, key=lambda rows: rows.sum())
+    if against.any():
+        note(
+            f"{table.source} {table.where(against)}: the date is out of order. The rows are "
+            "sorted, but check that days and months are not swapped."
+        )
+
+
 def _report_gaps(dates: pl.Series, source: str) -> None:
     days = np.unique(as_days(dates))
     found = gaps(days)
@@ -41,13 +53,19 @@ def _report_gaps(dates: pl.Series, source: str) -> None:
         longest = found[np.argsort(days[found] - days[found + 1], kind="stable")]
         spans = (f"between {days[at]} and {days[at + 1]}" for at in longest)
         note(f"{source} has missing days {some(spans, 2)}; a return spans each gap.")
-    # No market takes more than about a tenth of its weekdays as holidays.
-    steps = np.busday_count(days[:-1], days[1:])
-    steps = np.diff(days).astype(np.int64) if trades_every_day(days) else steps
-    short = steps[steps <= 4]
-    absent = int((short - 1).clip(0).sum())
-    if len(short) > 0.9 * len(steps) and absent > 2 + 0.1 * short.sum():
-        note(f"{source} has {absent:,} missing days among {int(short.sum()):,}.")
+    week = "1111111" if trades_every_day(days) else "1111100"
+    absent = np.busday_count(days[:-1] + 1, days[1:], week)
+    if not len(absent) or (absent < 4).mean() < 0.9:
+        return  # not daily
+    absent[found] = 0
+    absent[absent > 5] = 0  # a stretch of another frequency
+    if count := int(absent.sum()):
+        worst = np.argsort(-absent, kind="stable")[: min(2, np.count_nonzero(absent))]
+        examples = some(np.busday_offset(days[worst] + 1, 0, "forward", week))
+        # No market takes more than about a tenth of its weekdays as holidays.
+        usual = week == "1111100" and count <= 2 + 0.1 * len(days) and absent.max() < 3
+        what = "holidays or missing days" if week == "1111100" else "missing days"
+        note(f"{source} skips {what}: {count:,} in all, such as {examples}.", routine=usual)
 
 
 def _report_splits(prices: pl.DataFrame, source: str) -> None:
@@ -62,7 +80,7 @@ def _report_splits(prices: pl.DataFrame, source: str) -> None:
     found = []
     for at in np.flatnonzero((np.abs(jumps) > least) & (np.abs(moves) > least)).tolist():
         misses = np.abs(np.log(_SPLITS) - abs(jumps[at]))
-        if misses.min() < _SPLIT_TOLERANCE:
+        if misses.min() < _SPLIT_TOLERANCE * (2 if abs(jumps[at]) > np.log(1.75) else 1):
             ratio = _SPLITS[misses.argmin()]
             shares = f"{ratio:g}" if ratio % 1 == 0 else f"{2 * ratio:g}", "2" if ratio % 1 else "1"
             terms = "-for-".join(shares if jumps[at] < 0 else shares[::-1])

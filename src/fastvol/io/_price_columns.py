@@ -16,34 +16,40 @@ from fastvol.io._stamps import SERIAL, SHORT, read_clock, read_stamp
 _NAMES = synonyms(
     {
         "date": """date trade_date trading_date trading_day observation_date dlycaldt caldt datadate
-            price_date as_of_date effective_date business_date trad_dt date_time timestamp open_time
-            ts_event window_start exchange_date dates dtyyyymmdd yyyymmdd day week month period
-            time_period gmt_time local_time time_open snapped_at datum data fecha dato tarih tanggal
-            ngày päivämäärä дата 日期 交易日期 日付 日付け 날짜 일자 unix ts dt t""",
+            names_date price_date as_of_date effective_date business_date trad_dt ch_timestamp
+            date_time timestamp open_time ts_event window_start exchange_date dates dtyyyymmdd
+            yyyymmdd day week month period time_period gmt_time local_time time_open snapped_at
+            datum data fecha dato tarih tanggal ngày päivämäärä дата 日期 交易日期 日付
+            日付け 날짜 일자 unix ts dt t""",
         "time": "time time_of_day uhrzeit zeit heure hora czas время",
         "adjusted": """adj_close adjusted_close close_adj close_adjusted adjusted adj_price
-            adjusted_price adj_close_price adjusted_closing_price bereinigter_schlusskurs
-            cierre_ajustado clôture_ajustée cours_de_clôture_ajusté fechamento_ajustado
-            chiusura_aggiustata 調整後終値 终值调整 복권종가 수정종가""",
+            adjusted_price adj_close_price adjusted_close_price adjusted_closing_price
+            bereinigter_schlusskurs berichtigter_kurs cierre_ajustado cierre_ajus clôture_ajustée
+            cours_de_clôture_ajusté fechamento_ajustado chiusura_aggiustata 調整後終値 复权收盘价
+            經調整收市價 수정종가""",
         "close": """close close/last close_price closing_price closing px_last px_close dlyclose
-            dlyprc prc prccd cls_pric trdprc_1 price_close settle settlement settlement_price
-            schluss schlusskurs zuletzt clôture dernier cierre último fechamento chiusura slot
-            slotkoers laatste zamknięcie ostatnio stängning slutkurs senaste kapanış şimdi terakhir
-            закрытие цена 收盘 收盘价 收盤 收盤價 終値 종가 last last_price ltp price nav index_value
-            index_level kurs cours precio preço prezzo value obs_value level c""",
+            dlyprc prc prccd cls_pric ch_closing_price trdprc_1 price_close close_value
+            closing_value close_index_value settle settlement settlement_price schluss schlusskurs
+            zuletzt clôture dernier cierre último fechamento chiusura slot slotkoers laatste
+            zamknięcie kurs_zamknięcia ostatnio stängning slutkurs senaste kapanış şimdi terakhir
+            lần_cuối закрытие цена 收盘 收盘价 收盤 收盤價 收市 收市價 終値 종가 last last_price
+            latest ltp price nav index_value index_level kurs cours precio preço prezzo mid value
+            obs_value level c""",
         "open": """open open_price opening_price opening px_open openprc dlyopen prcod opn_pric
-            price_open eröffnung eröffnungskurs erster ouverture ouv apertura abertura otwarcie
-            öppning açılış pembukaan открытие откр 开盘 开盘价 開盤 開盤價 始値 시가 o""",
+            price_open eröffnung eröffn eröffnungskurs erster ouverture ouv apertura abertura
+            otwarcie öppning öppen açılış pembukaan mở открытие откр 开盘 开盘价 開盤 開盤價 開市
+            始値 시가 o""",
         "high": """high high_price px_high askhi dlyhigh prchd hgh_pric price_high day_high hoch
             tageshoch höchstkurs plus_haut haut máximo máxima massimo hoog najwyższy högsta yüksek
-            tertinggi максимум макс 最高 最高价 最高價 高 高値 고가 max h""",
+            tertinggi cao максимум макс 最高 最高价 最高價 高 高値 고가 max h""",
         "low": """low low_price px_low bidlo dlylow prcld lw_pric price_low day_low tief tagestief
-            tiefstkurs plus_bas bas mínimo mínima minimo laag najniższy lägsta düşük terendah
+            tiefstkurs plus_bas bas mínimo mínima minimo laag najniższy lägsta düşük terendah thấp
             минимум мин 最低 最低价 最低價 低 安値 저가 min l""",
         "factor": "cfacpr dlycumfacpr ajexdi",
         "symbol": "permno symbol ticker tic tckr_symb ts_code code ric isin instrument name",
         "other": """volume vol shares turnover dividends dividend stock_splits change change% chg
-            return returns ret log_return open_interest openint oi volumen wolumen vwap id index""",
+            return returns ret log_return open_interest openint oi volumen wolumen vwap id index
+            market_cap total_volume""",
     }
 )
 PRICES = ("close", "open", "high", "low")
@@ -53,6 +59,8 @@ _WITH_TICKER = (
     re.compile(r"(?P<ticker>[\^A-Z][A-Z0-9=.-]*)[._ ](?P<field>[A-Z][a-z][A-Za-z ]*)"),
     re.compile(r"\W*(?P<field>[A-Z][a-z][A-Za-z ]*?)[\s_.,']+(?P<ticker>[\^A-Z][A-Z0-9=.-]*)\W*"),
 )
+_TOOLTIP = re.compile(r"(?i)\s+(adjusted )?close price adjusted for.*")  # copied from Yahoo
+_EVENT = re.compile(r"(?i)[\d.,:/ ]+(dividend|stock splits?|capital gain)")
 _NOT_KNOWN = ("", 0)
 
 
@@ -62,10 +70,12 @@ def price_layout(columns: Mapping[str, str | int], symbol: str | None) -> Layout
         knows=lambda name: _meaning(name) != _NOT_KNOWN or simplify(name) in given,
         choose=partial(_choose, columns=columns, symbol=symbol),
         numbers=(*PRICES, "adjusted", "factor"),
+        is_caption=lambda cells, *_: any(_EVENT.fullmatch(cell.strip()) for cell in cells),
     )
 
 
 def _meaning(name: str) -> tuple[str, int]:
+    name = _TOOLTIP.sub("", name[:200])
     if len(name) > 60 or ("%" in name and simplify(name) != "change%"):
         return _NOT_KNOWN
     found = _NAMES.get(simplify(name)) or _NAMES.get(simplify(_CURRENCY.sub("", name)))

@@ -11,11 +11,11 @@ import polars as pl
 from fastvol.chains._frames import Table, is_pandas, like
 from fastvol.chains._notes import note, some
 from fastvol.io._dates import parse_option, read_dates, with_clock
-from fastvol.io._header import check_roles, simplify
+from fastvol.io._header import check_roles
 from fastvol.io._load import load
 from fastvol.io._numbers import read_numbers
 from fastvol.io._options import TextOptions, check_choice, column_option, option
-from fastvol.io._price_checks import report_coarse_rounding, report_oddities
+from fastvol.io._price_checks import report_coarse_rounding, report_disorder, report_oddities
 from fastvol.io._price_columns import PRICES, ROLES, price_layout, same_symbol
 from fastvol.io._source import list_sources
 from fastvol.io._table import RawTable
@@ -126,6 +126,7 @@ def _read_one(
             f"{table.source} has missing days: no price on {days} ({table.where(empty)}); "
             "a return spans each."
         )
+    report_disorder(table, frame["date"])
     frame = frame.drop_nulls("close")
     newest_first = frame.height > 1 and frame["date"][0] > frame["date"][-1]
     return frame.reverse() if newest_first else frame
@@ -154,7 +155,7 @@ def _keep_one_symbol(table: RawTable, symbol: str | None) -> None:
 
 def _positive(table: RawTable, frame: pl.DataFrame) -> pl.DataFrame:
     """Record the prices that cannot be, other than vendors' marks."""
-    if "close" in table and simplify(table.header.names[table.roles["close"]]) == "prc":
+    if table.name("close") == "prc":
         if (frame["close"] < 0).any():
             note(
                 f"{table.source}: a negative PRC is CRSP's mark of a midpoint; the sign is dropped."

@@ -1,4 +1,4 @@
-"""Load delimited text at Polars' speed wherever its lines are regular.
+"""Load delimited text in compiled code wherever its lines are regular.
 
 A block with anything odd in it is cut into smaller ones, and the smallest are split line by line,
 which is slow but knows what is wrong with each line.
@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from fastvol._core import delimited
 from fastvol.io._decode import Block
 from fastvol.io._delimited import SEPARATORS, records
-from fastvol.io._rows import RowSorter
+from fastvol.io._distinct import Coded
+from fastvol.io._rows import Batch, RowSorter
 
-_QUOTE, _LF, _CR = b'"\n\r'
 _SMALLEST_BLOCK = 1 << 14
 _PIECES = 16
-_NUMBER = r"^[^A-Za-z]*[0-9][^A-Za-z]*$"
 
 
 class BlockLoader:
@@ -25,94 +24,75 @@ class BlockLoader:
 
     def __init__(self, sorter: RowSorter, separator: str) -> None:
         self._sorter, self._separator = sorter, separator
-        self._floats = sorter.floats
+        self._actions = dict.fromkeys(sorter.roles.values(), delimited.TEXT)
+        texts = {at for role, at in sorter.roles.items() if role not in sorter.numeric}
+        for at in map(sorter.roles.__getitem__, sorter.numeric):
+            plain = sorter.floats and at not in texts
+            self._actions[at] = delimited.NUMBER if plain else delimited.NUMERIC_TEXT
 
     def load(self, block: Block) -> None:
-        cells = self._regular_cells(block.data) if self._separator in SEPARATORS else None
-        if cells is not None:
-            self._sorter.add_data(cells, block.line)
-            return
         pieces = [block]
-        if len(block.data) > _SMALLEST_BLOCK and self._separator in SEPARATORS:
-            pieces = list(block.split(max(len(block.data) // _PIECES, _SMALLEST_BLOCK // 2)))
+        if self._separator in SEPARATORS:
+            if (batch := self._regular(block)) is not None:
+                self._sorter.add_data(batch, block.line, block.height)
+                return
+            if len(block.data) > _SMALLEST_BLOCK:
+                pieces = list(block.split(max(len(block.data) // _PIECES, _SMALLEST_BLOCK // 2)))
         if len(pieces) == 1:
             self._sorter.add_rows(records(block.data, self._separator, block.line))
             return
         for piece in pieces:
             self.load(piece)
 
-    def _regular_cells(self, data: bytes) -> pl.DataFrame | None:
+    def _regular(self, block: Block) -> Batch | None:
         """The chosen columns, if every line is one row of data with the same number of fields."""
-        sorter = self._sorter
+        sorter, data = self._sorter, block.data
         last = next(records(data[data.rfind(b"\n", 0, -1) + 1 :], self._separator)).cells
-        width = len(last)
-        if not sorter.is_data(last) or not (count := _count_lines(data, self._separator, width)):
+        if not sorter.is_data(last) or max(self._actions) >= len(last):
             return None
-        beyond = range(sorter.widest, width)
-        if max(sorter.roles.values()) >= width:
+        beyond = range(sorter.widest, len(last))  # must be empty
+        while True:
+            actions = self._actions | dict.fromkeys(beyond, delimited.TEXT)
+            outcome, columns = _split(block, self._separator, len(last), actions)
+            if outcome < 0:
+                break
+            self._actions[outcome] = delimited.NUMERIC_TEXT
+        if outcome == delimited.IRREGULAR or any(list(columns[at][0]) != [""] for at in beyond):
             return None
-        frame = self._parse(data, width, sorted({*sorter.roles.values(), *beyond}))
-        if frame is None or frame.height != count:
-            return None
-        if any((frame[str(at)].str.strip_chars() != "").any() for at in beyond):
-            return None
-        cells = pl.DataFrame({role: frame[str(at)] for role, at in sorter.roles.items()})
-        return cells if _all_have_numbers([cells[role] for role in sorter.numeric]) else None
-
-    def _parse(self, data: bytes, width: int, columns: list[int]) -> pl.DataFrame | None:
-        types: dict[str, type[pl.DataType]] = {str(at): pl.String for at in range(width)}
-        numeric = (str(self._sorter.roles[role]) for role in self._sorter.numeric)
-        try:
-            frame = pl.read_csv(
-                data,
-                has_header=False,
-                separator=self._separator,
-                schema=types | dict.fromkeys(numeric, pl.Float64 if self._floats else pl.String),
-                columns=columns,
-                raise_if_empty=False,
-            )
-        except pl.exceptions.PolarsError:
-            if not self._floats:
-                return None
-            self._floats = False
-            return self._parse(data, width, columns)
-        frame.columns = [str(at) for at in columns]
-        return frame
+        return {role: columns[at] for role, at in sorter.roles.items()}
 
 
-def _all_have_numbers(columns: list[pl.Series]) -> bool:
-    if any(column.dtype != pl.String and not column.has_nulls() for column in columns):
-        return True
-    found = None
-    for column in columns:
-        here = column.str.contains(_NUMBER) if column.dtype == pl.String else column.is_not_null()
-        found = here.fill_null(False) if found is None else found | here.fill_null(False)
-        if found.all():
-            return True
-    return False
+def _split(
+    block: Block, separator: str, width: int, wanted: dict[int, int]
+) -> tuple[int, dict[int, pl.Series | Coded]]:
+    numeric = [at for at, action in wanted.items() if action == delimited.NUMBER]
+    textual = [at for at in wanted if at not in numeric]
+    actions, places = np.full(width, delimited.SKIP, np.uint8), np.zeros(width, np.int32)
+    actions[list(wanted)] = list(wanted.values())
+    places[numeric], places[textual] = range(len(numeric)), range(len(textual))
+    height, count = block.height, len(textual)
+    if height * width > len(block.data):
+        return delimited.IRREGULAR, {}
+    numbers, codes = np.empty((len(numeric), height)), np.empty((count, height), np.uint32)
+    slots = np.zeros((count, 1 << (height + height // 2).bit_length()), np.uint32)
+    texts = np.empty((count, len(block.data)), np.uint8)
+    offsets, counts = np.empty((count, height + 1), np.uint32), np.zeros(count, np.uint32)
+    offsets[:, 0] = 0
+    outcome = delimited.split_lines(
+        block.data, ord(separator), actions, places, numbers, codes, slots, texts, offsets, counts
+    )
+    if outcome != delimited.REGULAR:
+        return outcome, {}
+    columns: dict[int, pl.Series | Coded] = {
+        at: pl.Series(values) for at, values in zip(numeric, numbers, strict=True)
+    }
+    for row, at in enumerate(textual):
+        text = texts[row, : offsets[row, counts[row]] - 1].tobytes().decode()
+        columns[at] = Coded(_lines(text), pl.Series(codes[row]))
+    return outcome, columns
 
 
-def _count_lines(data: bytes, separator: str, width: int) -> int:
-    """The number of lines, or 0 unless each has `width` fields. Polars would pad or trim them."""
-    codes = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero(codes == _LF)
-    marks = codes == ord(separator)
-    if b'"' in data:
-        quotes = codes == _QUOTE
-        inside = np.bitwise_xor.accumulate(quotes)
-        if inside[ends].any() or not _wrap_fields(codes, np.flatnonzero(quotes), ord(separator)):
-            return 0
-        marks &= ~inside
-    if np.count_nonzero(marks) != len(ends) * (width - 1):
-        return 0
-    # Sums of bytes are the quickest. They wrap around, but then the total would be too large.
-    starts = np.concatenate([[0], ends[:-1] + 1])
-    counts = np.add.reduceat(marks.view(np.uint8), starts, dtype=np.min_scalar_type(width))
-    return len(ends) if (counts == width - 1).all() else 0
-
-
-def _wrap_fields(codes: NDArray[np.uint8], quotes: NDArray[np.intp], separator: int) -> bool:
-    """Whether each pair of quotes opens at the start of a field and closes at its end."""
-    is_edge = np.zeros(256, bool)
-    is_edge[[separator, _QUOTE, _LF, _CR]] = True
-    return bool(is_edge[codes[quotes[0::2] - 1]].all() and is_edge[codes[quotes[1::2] + 1]].all())
+def _lines(text: str) -> pl.Series:
+    if len(text) < _SMALLEST_BLOCK:  # a query costs more than it saves
+        return pl.Series(text.split("\n"))
+    return pl.Series(pl.Series([text]).str.split("\n")[0])

@@ -6,8 +6,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
+from fastvol.io._distinct import Coded, distinct
 from fastvol.io._header import (
     Header,
     Layout,
@@ -23,12 +25,14 @@ from fastvol.io._header import (
 _TOTALS = re.compile(r"(?i)\s*((grand |sub-?)?totals?|tot\.|sum(me)?|gesamt|average|合计|итого)\W*")
 _ROWS_A_BATCH = 50_000
 
+Batch = dict[str, pl.Series | Coded]  # by role: floats, or text
+
 
 @dataclass
 class Body:
     """The chosen columns of the data rows, and what else stood among them."""
 
-    cells: pl.DataFrame
+    columns: Batch
     lines: pl.Series
     faults: dict[int, str] = field(default_factory=dict)  # by line
     sections: dict[int, list[Row]] = field(default_factory=dict)  # their captions, by first line
@@ -52,8 +56,8 @@ class RowSorter:
         self._header, self._layout = header, layout
         self._numeric = [roles[role] for role in self.numeric]
         self._least = filled_width(header.names) or len(header.names)
-        self._body = Body(pl.DataFrame(), pl.Series())
-        self._batches: list[tuple[pl.DataFrame, pl.Series]] = []
+        self._body = Body({}, pl.Series())
+        self._batches: list[tuple[Batch, pl.Series]] = []
         self._kept: list[list[str | None]] = []
         self._lines: list[int] = []
         self._waiting: list[Row] = []
@@ -73,13 +77,13 @@ class RowSorter:
             else:
                 self._waiting.append(row)
 
-    def add_data(self, cells: pl.DataFrame, first_line: int) -> None:
+    def add_data(self, columns: Batch, first_line: int, height: int) -> None:
         """Add consecutive lines that are known to be data."""
         self._release(len(self._waiting))
         self._flush()
-        lines = pl.int_range(first_line, first_line + cells.height, dtype=pl.UInt32, eager=True)
-        self._batches.append((cells, lines))
-        self.height += cells.height
+        lines = pl.int_range(first_line, first_line + height, dtype=pl.UInt32, eager=True)
+        self._batches.append((columns, lines))
+        self.height += height
 
     def take(self, *, last: bool) -> Body:
         """The rows so far. Sections carry over to the next call."""
@@ -88,9 +92,10 @@ class RowSorter:
             self._body.footers += self._waiting
         self._flush(always=not self._batches)
         body = self._body
-        body.cells = _joined([cells for cells, _ in self._batches])
+        for role in self.roles:
+            body.columns[role] = _joined(role, [batch.pop(role) for batch, _ in self._batches])
         body.lines = pl.concat([lines for _, lines in self._batches])
-        self._body = Body(pl.DataFrame(), pl.Series(), sections=dict(body.sections))
+        self._body = Body({}, pl.Series(), sections=dict(body.sections))
         self._batches, self.height = [], 0
         return body
 
@@ -110,9 +115,9 @@ class RowSorter:
         check_width(len(row.cells), f"{self._header.source} line {row.line}")
         names, cells = self._header.names, row.cells
         chosen = [at for at in self.roles.values() if at < self._least and names[at].strip()]
-        if chosen and self._fits(cells):
-            if all(simplify(cells[at]) == simplify(names[at]) for at in chosen):
-                return True
+        same = (simplify(cells[at]) == simplify(names[at]) for at in chosen)
+        if chosen and self._fits(cells) and all(same):
+            return True
         least_score = max(2, self._layout.score(names) - 2)
         if self._layout.score(cells) >= least_score and not any(map(is_value, cells)):
             raise ValueError(
@@ -167,9 +172,11 @@ class RowSorter:
         if not self._kept and not always:
             return
         cells = pl.DataFrame(self._kept, schema=dict.fromkeys(self.roles, pl.String), orient="row")
-        if self.floats:
-            cells = cells.with_columns(_floats_if_plain(cells[role]) for role in self.numeric)
-        self._batches.append((cells, pl.Series(self._lines, dtype=pl.UInt32)))
+        batch: Batch = {
+            role: _floats_if_plain(column) if self.floats and role in self.numeric else column
+            for role, column in zip(self.roles, cells, strict=True)
+        }
+        self._batches.append((batch, pl.Series(self._lines, dtype=pl.UInt32)))
         self._kept, self._lines = [], []
 
 
@@ -179,18 +186,23 @@ def _floats_if_plain(column: pl.Series) -> pl.Series:
     return column if (values.is_null() & (text != "")).any() else values
 
 
-def _joined(batches: list[pl.DataFrame]) -> pl.DataFrame:
+def _joined(role: str, parts: list[pl.Series | Coded]) -> pl.Series | Coded:
     """Where a column is text in one batch, its numbers in the others become text again."""
-    texts = {
-        name for cells in batches for name, type_ in cells.schema.items() if type_ == pl.String
-    }
-    return pl.concat(
-        cells.with_columns(
-            cells[name].cast(pl.String).str.strip_suffix(".0")
-            for name in texts
-            if cells.schema[name] != pl.String
-        )
-        for cells in batches
+    floats = [part for part in parts if isinstance(part, pl.Series) and part.dtype.is_float()]
+    if len(floats) == len(parts):
+        return pl.concat(floats, rechunk=True).alias(role)
+    coded = [part if isinstance(part, Coded) else distinct(part) for part in parts]
+    texts = [
+        values.cast(pl.String).str.strip_suffix(".0") if values.dtype.is_float() else values
+        for values, _ in coded
+    ]
+    if len(parts) == 1:
+        return Coded(texts[0].alias(role), coded[0].codes)
+    values, places = distinct(pl.concat(texts, rechunk=True).alias(role))
+    ends = np.cumsum([len(text) for text in texts])[:-1]
+    moved = zip(np.split(places.to_numpy(), ends), coded, strict=True)
+    return Coded(
+        values, pl.Series(np.concatenate([new.take(old.codes.to_numpy()) for new, old in moved]))
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fastvol.io._distinct import distinct
+from fastvol.io._distinct import Coded, distinct
 from fastvol.io._stamps import MONTHS, full_year
 
 _ROOT = r"(?:O:|[.+$^-])?(?P<root>[A-Z][A-Z0-9_./&]{0,11}?)"
@@ -44,6 +44,7 @@ FORMS = {
 }
 _TYPES = {"root": pl.String, "expiry": pl.Date, "kind": pl.String, "strike": pl.Float64}
 _OCC_TAIL = 9  # C or P, and eight digits of strike
+_MANY = 50
 _FRIDAY = 4
 
 
@@ -83,34 +84,31 @@ def _contract(fields: dict[str, str]) -> Contract:
     return Contract(fields["root"], first.replace(day=day), kind, float(strike), "day" in fields)
 
 
-def decode(symbols: pl.Series, wanted: Collection[str]) -> dict[str, pl.Series]:
+def decode(symbols: Coded, wanted: Collection[str]) -> dict[str, Coded]:
     """The root, and those of expiry, kind and strike that are wanted; null for unknown forms."""
-    symbols = symbols.cast(pl.String)
+    values = symbols.values.cast(pl.String)
     wanted = ["root", *wanted]
-    return _decode_occ(symbols, wanted) or _columns(*distinct(symbols), wanted)
+    found = _decode_occ(values, wanted) or _columns(distinct(values), wanted)
+    return {name: Coded(some, codes[symbols.codes]) for name, (some, codes) in found.items()}
 
 
-def _columns(values: pl.Series, codes: pl.Series, wanted: list[str]) -> dict[str, pl.Series]:
-    contracts = [contract_of(symbol) for symbol in values]
+def _columns(symbols: Coded, wanted: list[str], form: str = "{}") -> dict[str, Coded]:
+    contracts = [contract_of(form.format(symbol)) for symbol in symbols.values]
     return {
-        name: pl.Series(name, [c and getattr(c, name) for c in contracts], _TYPES[name])[codes]
+        name: Coded(
+            pl.Series(name, [c and getattr(c, name) for c in contracts], _TYPES[name]),
+            symbols.codes,
+        ).compact()
         for name in wanted
     }
 
 
-def _decode_occ(symbols: pl.Series, wanted: list[str]) -> dict[str, pl.Series]:
+def _decode_occ(symbols: pl.Series, wanted: list[str]) -> dict[str, Coded]:
     """Nearly every OCC symbol is distinct, but its two halves repeat, so each is read apart."""
-    tail = r"[CP][0-9]{8}"
-    if not re.search(f"{tail}$", symbols[0] or ""):
-        return {}
-    stems, codes = distinct(symbols.str.head(-_OCC_TAIL))
-    if not stems.str.contains(r"^[^0-9].*[0-9]{6}$").all():
+    if len(symbols) < _MANY or not symbols.str.contains(r"[0-9]{6}[CP][0-9]{8}$").all():
         return {}
     by_stem = [name for name in wanted if name in ("root", "expiry")]
-    columns = _columns(stems + "C00000000", codes, by_stem)
+    columns = _columns(distinct(symbols.str.head(-_OCC_TAIL)), by_stem, "{}C00000000")
     if by_tail := [name for name in wanted if name not in by_stem]:
-        tails, codes = distinct(symbols.str.tail(_OCC_TAIL))
-        if not tails.str.contains(f"^{tail}$").all():
-            return {}
-        columns |= _columns("A000101" + tails, codes, by_tail)
+        columns |= _columns(distinct(symbols.str.tail(_OCC_TAIL)), by_tail, "A000101{}")
     return columns

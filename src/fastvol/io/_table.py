@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fastvol.io._distinct import per_distinct
+from fastvol.io._distinct import Coded, distinct, per_distinct
 from fastvol.io._formulas import restore
 from fastvol.io._header import Header, simplify
 from fastvol.io._options import TextOptions, option, quoted
-from fastvol.io._rows import Body
+from fastvol.io._rows import Batch, Body
 
 MISSING = frozenset(
     ("", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nd", "n/d", "nan", "nat")
@@ -39,13 +40,31 @@ class RawTable:
 
     @property
     def height(self) -> int:
-        return self.body.cells.height
+        return len(self.body.lines)
 
     def __contains__(self, role: str) -> bool:
         return role in self.roles
 
     def __getitem__(self, role: str) -> pl.Series:
-        return self.body.cells[role]
+        column = self.body.columns[role]
+        return column.rows() if isinstance(column, Coded) else column
+
+    def holds_text(self, role: str) -> bool:
+        column = self.body.columns[role]
+        return isinstance(column, Coded) or column.dtype == pl.String
+
+    def coded(self, role: str) -> Coded:
+        """A column's distinct values, and which of them each row has."""
+        column = self.body.columns[role]
+        return column if isinstance(column, Coded) else distinct(column)
+
+    def pick(self, role: str, rows: Any) -> pl.Series:
+        column = self.body.columns[role]
+        return column.values[column.codes[rows]] if isinstance(column, Coded) else column[rows]
+
+    def _only(self, rows: Any) -> Body:
+        columns: Batch = {role: self.pick(role, rows) for role in self.roles}
+        return replace(self.body, columns=columns, lines=self.body.lines[rows])
 
     def label(self, role: str) -> str:
         return self.header.label(self.roles[role])
@@ -56,8 +75,7 @@ class RawTable:
 
     def condensed(self, firsts: NDArray[np.intp], codes: pl.Series) -> RawTable:
         """One row for each group of `group_rows`. A fault in it is one in all of its group."""
-        body = replace(self.body, cells=self.body.cells[firsts], lines=self.body.lines[firsts])
-        table = replace(self, body=body)
+        table = replace(self, body=self._only(pl.Series(firsts, dtype=pl.UInt32)))
         table._whole = (self, codes)
         return table
 
@@ -73,13 +91,13 @@ class RawTable:
     def first(self, role: str, rows: pl.Series) -> str:
         """The first picked cell of a column, with its place."""
         at = rows.arg_true()[0]
-        cell = quoted(str(self[role][at]).strip())
+        cell = quoted(str(self.pick(role, [at])[0]).strip())
         return f"{self.source} {self.unit} {self.body.lines[at]}: {self.label(role)} {cell}"
 
     def reject(self, role: str, rows: pl.Series, why: str | pl.Series) -> None:
         """Record that the picked cells of a column are malformed."""
         if rows.any():
-            cells = self[role].filter(rows).cast(pl.String).fill_null("").str.strip_chars()
+            cells = self.pick(role, rows.arg_true()).cast(pl.String).fill_null("").str.strip_chars()
             printable = cells.str.slice(0, 40).str.replace_all(r"\p{C}", "?")
             why = why if isinstance(why, str) else why.filter(rows)
             self.record(rows, _spread(f"{self.label(role)} '" + printable + "' " + why, rows))
@@ -95,8 +113,7 @@ class RawTable:
         self.problems = found if self.problems is None else self.problems.fill_null(found)
 
     def keep(self, rows: pl.Series) -> None:
-        self.body.cells = self.body.cells.filter(rows)
-        self.body.lines = self.body.lines.filter(rows)
+        self.body = self._only(rows.arg_true())
         self.problems = None if self.problems is None else self.problems.filter(rows)
 
     def summary_of_problems(self) -> str:
@@ -111,10 +128,7 @@ class RawTable:
 
     def words(self, role: str) -> pl.Series:
         """A column as trimmed text, null where empty."""
-        column = self[role]
-        if column.dtype.is_float():
-            column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-        words = per_distinct(column.cast(pl.String), self._tidy)
+        words = per_distinct(self.coded(role), self._tidy)
         if self.guessed_encoding and (foreign := words.str.contains(r"[^\x00-\x7f]")).any():
             raise ValueError(
                 f"{self.first(role, foreign)} is not UTF-8; pass the file's {option('encoding')}, "
@@ -123,7 +137,9 @@ class RawTable:
         return words
 
     def _tidy(self, text: pl.Series) -> pl.Series:
-        text = text.str.strip_chars().str.normalize("NFC").replace("", None)
+        if text.dtype.is_float():
+            text = text.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        text = text.cast(pl.String).str.strip_chars().str.normalize("NFC").replace("", None)
         return text if self.separator is None else restore(text)
 
 

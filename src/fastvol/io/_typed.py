@@ -12,7 +12,7 @@ import polars as pl
 
 from fastvol.chains._frames import is_pandas, to_polars
 from fastvol.io._header import Header, Layout, Row, check_width
-from fastvol.io._rows import Body
+from fastvol.io._rows import Batch, Body
 
 _SAMPLE_ROWS = 16
 
@@ -98,10 +98,11 @@ def _parts(
     positions = sorted(set(roles.values()))
     for start in count(0, rows or 1):
         loaded = dict(zip(positions, load(positions, start, rows), strict=True))
-        cells = pl.DataFrame({role: _simple(loaded[at], header, at) for role, at in roles.items()})
-        lines = pl.int_range(start + 1, start + cells.height + 1, dtype=pl.UInt32, eager=True)
-        yield header, roles, Body(cells, lines)
-        if cells.height != rows:
+        columns: Batch = {r: _simple(loaded[at], header, at).alias(r) for r, at in roles.items()}
+        height = len(loaded[positions[0]])
+        lines = pl.int_range(start + 1, start + height + 1, dtype=pl.UInt32, eager=True)
+        yield header, roles, Body(columns, lines)
+        if height != rows:
             return
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import polars as pl
 
+from fastvol.chains._frames import to_polars
 from fastvol.io._atomic import atomic_path, is_stream
 from fastvol.io._formulas import defuse
 
@@ -33,11 +34,11 @@ def write_table(table: Any, path: str | os.PathLike[str]) -> None:
     SPX,0.5
     '=1+1,-0.25
     """
-    frame = table if isinstance(table, pl.DataFrame) else pl.DataFrame(table)
+    frame = to_polars(table)
     if os.fspath(path) == "-":
         _write_standard_output(frame)
         return
-    path = Path(path)
+    path = Path(path).expanduser()
     check_table_path(path)
     chunks = _encoded(frame, path)
     if is_stream(path):

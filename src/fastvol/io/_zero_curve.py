@@ -27,8 +27,8 @@ _NAMES = synonyms(
         "years": "years t year year_fraction maturity_years tenor_years term_years ttm tau jahre",
         "months": "months maturity_months tenor_months term_months",
         "tenor": "tenor maturity term period time maturity_date expiry expiration laufzeit",
-        "rate": """zero_rate zero zero_yield spot_rate rate rates r yield interest_rate risk_free_rate
-            zins zinssatz taux""",
+        "rate": """zero_rate zero zero_yield spot_rate rate rates r yield interest_rate
+            risk_free_rate zins zinssatz taux""",
         "discount": "discount discount_factor df",
     }
 )
