@@ -9,6 +9,7 @@ from fastvol.pricing import (
     Greeks as Greeks,
     greeks as greeks,
     implied_vol as implied_vol,
+    model_free_variance as model_free_variance,
     norm_cdf as norm_cdf,
     price as price,
 )
@@ -30,7 +31,7 @@ _ARRAY_NAMES = {
     "forecasting": ("backtest", "forecast", "project_vol", "regress_vol"),
 }
 _TABLE_NAMES = {
-    "chains": ("model_free_variance", "purified", "solve_chain", "vix"),
+    "chains": ("purified", "solve_chain", "vix"),
     "io": ("read_chain", "read_prices"),
 }
 _ON_REQUEST = {"compat": (), "numba": ()}

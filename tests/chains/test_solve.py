@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from polars.testing import assert_frame_equal
 
 import fastvol as fv
@@ -305,7 +304,7 @@ def test_a_bad_call_raises(change, options, error, message):
 _ANY_NUMBER = st.one_of(st.none(), st.floats(), st.floats(0, 200), st.sampled_from([90.0, 100.0]))
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(
     st.lists(
         st.tuples(

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import fastvol as fv
 from fastvol.chains import ZeroCurve
-from tests.chains.synthetic import NOW, black_scholes, changed, make_chain, option, with_notes
+from tests import awkward
+from tests.chains.synthetic import NOW, black_scholes, changed, make_chain, option
 
 pytestmark = pytest.mark.kernels
 
@@ -71,10 +71,23 @@ def test_a_wing_ends_only_at_two_zero_bids_in_a_row():
     assert variance(zero=[97, 96]) == variance(drop=range(80, 98)) < 0.9 * variance()
 
 
-def test_no_value_is_nan_with_a_reason():
-    variance, notes = with_notes(fv.model_free_variance, *one_expiry(np.arange(100.0, 120)), 0.1)
-    assert np.isnan(variance)
-    assert "no out-of-the-money put" in notes
+@pytest.mark.parametrize("form", awkward.FORMS.values(), ids=awkward.FORMS)
+def test_awkward_arrays(form):
+    quotes = [form(values) for values in one_expiry(np.arange(85.0, 120))]
+    expected = fv.model_free_variance(*map(awkward.plain, quotes), 0.1)
+    assert fv.model_free_variance(*quotes, 0.1) == expected > 0
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 0.0, -1.0])
+def test_an_impossible_bid_in_a_wing_is_passed_over(value):
+    quotes = one_expiry(np.arange(85.0, 120))
+    expected = fv.model_free_variance(*(np.delete(values, 5) for values in quotes), 0.1)
+    quotes[3][5] = value
+    assert fv.model_free_variance(*quotes, 0.1) == expected
+
+
+def test_no_value_is_nan():
+    assert np.isnan(fv.model_free_variance(*one_expiry(np.arange(100.0, 120)), 0.1))
     assert np.isnan(fv.model_free_variance([], [], [], [], [], 0.1))
 
 

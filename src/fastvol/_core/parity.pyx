@@ -10,7 +10,8 @@ from libc.stdlib cimport free, malloc
 cdef enum:
     NEAR = 15  # pairs that vote on the forward
     SAMPLE = 15  # pairs that give the first slope
-    REFITS = 3
+    SURVEY = 31  # pairs that give a median over a whole series
+    REFITS = 2
 
 # 4.5 median absolute deviations are three standard deviations of normal noise.
 cdef double OUTLIER = 4.5
@@ -79,6 +80,16 @@ cdef double median(double* values, Py_ssize_t count) noexcept nogil:
     return values[middle]
 
 
+cdef double rough_median(double* values, Py_ssize_t count) noexcept nogil:
+    """The median of an even sample. Overwrites `values`."""
+    cdef Py_ssize_t i
+    if count <= SURVEY:
+        return median(values, count)
+    for i in range(SURVEY):
+        values[i] = values[(2 * i + 1) * count // (2 * SURVEY)]
+    return median(values, SURVEY)
+
+
 cdef double weighted_median(const double* values, const double* weights, int count) noexcept nogil:
     """The value with the least weighted distance to the others."""
     cdef double best = values[0], least = INFINITY, cost
@@ -101,7 +112,7 @@ cdef double usual_slack(Pairs* pairs, Py_ssize_t first, Py_ssize_t count) noexce
     cdef Py_ssize_t i
     for i in range(count):
         pairs.work[i] = pairs.slack[first + i]
-    return median(pairs.work, count)
+    return rough_median(pairs.work, count)
 
 
 cdef double fit_forward(Pairs* pairs, double discount) noexcept nogil:
@@ -115,7 +126,7 @@ cdef double fit_forward(Pairs* pairs, double discount) noexcept nogil:
     # Every pair helps to find the money: one stale gap near 0 would mislead a search for the least.
     for i in range(pairs.count):
         pairs.work[i] = pairs.strike[i] + pairs.gap[i] / discount
-    centre = median(pairs.work, pairs.count)
+    centre = rough_median(pairs.work, pairs.count)
     while (
         first + count < pairs.count
         and pairs.strike[first + count] - centre < centre - pairs.strike[first]
@@ -186,7 +197,7 @@ cdef double refit(Pairs* pairs, Line* line, double usual) noexcept nogil:
     cdef double total = 0, sx = 0, sy = 0, sxx = 0, sxy = 0, syy = 0
     for i in range(pairs.count):
         pairs.work[i] = fabs(pairs.gap[i] - line.level - line.slope * pairs.strike[i])
-    reach = OUTLIER * median(pairs.work, pairs.count) + 0.05 * usual + 1e-12 * origin
+    reach = OUTLIER * rough_median(pairs.work, pairs.count) + 0.05 * usual + 1e-12 * origin
     for i in range(pairs.count):
         x, y = pairs.strike[i] - origin, pairs.gap[i] - line.level - line.slope * pairs.strike[i]
         if fabs(y) <= reach:

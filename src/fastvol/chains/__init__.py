@@ -13,12 +13,11 @@ from fastvol.chains._purified_statistics import (  # noqa: E402
 )
 from fastvol.chains._solve import solve_chain  # noqa: E402
 from fastvol.chains._term import term_structure  # noqa: E402
-from fastvol.chains._vix import model_free_variance, vix  # noqa: E402
+from fastvol.chains._vix import vix  # noqa: E402
 
 __all__ = [
     "ZeroCurve",
     "collect_notes",
-    "model_free_variance",
     "purified",
     "purified_correlation",
     "purified_summary",

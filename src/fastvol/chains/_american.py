@@ -2,98 +2,166 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from fastvol import american, black76
 from fastvol.chains._carry import Carry, CarryFinder
 from fastvol.chains._grid import CALL, PUT, Grid
-from fastvol.chains._groups import Floats, Indexes, Mask
+from fastvol.chains._groups import Floats, Indexes, Mask, any_in_group
 
 _PAIRS = 11
-_MOST_STEPS = 12
+_MOST_STEPS = 16
 _SETTLED = 1e-8  # relative change in a forward
+_RATE_STEPS = 10
 _DECISIVE = 3.0  # how much better parity must fit to overturn the usual style
+# No mistake in a rate tilts parity by this much a year. A dividend shortly before expiry does.
+_DIVIDEND_TILT = 0.2
+_DIVIDEND_STEPS = 5
+_LARGEST_DIVIDEND = 0.1  # as a share of the forward
 
 
-def european_equivalent(
-    grid: Grid, carry: Carry, series: Mask, workers: int | None, *, borrow_vols: bool = True
-) -> Grid:
-    """`grid` with the quotes of `series` scaled to European prices at their American vols.
+@dataclass(frozen=True)
+class AmericanSeries:
+    """The series of a grid that are, or may be, American."""
 
-    An option worth just its exercise value has no vol. It borrows that of the other option at its
-    strike if it may, and otherwise loses its quote.
-    """
-    lines = np.flatnonzero(series[grid.series])
-    owner, strike = grid.series[lines], grid.strike[lines]
-    t, rate, forward = carry.t[owner], carry.rate[owner], carry.forward[owner]
-    kind = np.array([[CALL], [PUT]])
-    mid = np.stack([grid.mid(CALL)[lines], grid.mid(PUT)[lines]])
-    vol = american.implied_vol(
-        kind, carry.spot[owner], strike, t, mid, rate=rate, div=carry.div[owner], workers=workers
-    )
-    if borrow_vols:
-        vol = np.where(np.isnan(vol), vol[::-1], vol)
-    scale = black76.price(kind, forward, strike, t, vol, rate=rate, workers=workers) / mid
-    scale[np.isnan(scale) & (kind * (forward - strike) <= 0)] = 1.0
-    result = Grid(grid.values.copy(), grid.starts)
-    result.side(CALL)[:, lines] *= scale[0]
-    result.side(PUT)[:, lines] *= scale[1]
-    return result
+    grid: Grid
+    series: Mask
+    workers: int | None
 
+    def european(self, carry: Carry, *, borrow_vols: bool = True) -> Grid:
+        """The grid with these series' quotes scaled to European prices at their American vols.
 
-def american_carry(
-    grid: Grid, finder: CarryFinder, parity: Floats, series: Mask, workers: int | None
-) -> Carry:
-    """Find the forward at which the European equivalents near the money give that forward back.
+        An option worth just its exercise value has no vol. It borrows that of the other option at
+        its strike if it may, and otherwise loses its quote.
+        """
+        grid, kind = self.grid, np.array([[CALL], [PUT]])
+        lines = np.flatnonzero(self.series[grid.series])
+        owner, strike = grid.series[lines], grid.strike[lines]
+        t, forward = carry.t[owner], carry.forward[owner]
+        shared: dict[str, Any] = {"rate": carry.rate[owner], "workers": self.workers}
+        mid = np.stack([grid.mid(CALL)[lines], grid.mid(PUT)[lines]])
+        div = np.stack([carry.call_div[owner], carry.div[owner]])
+        vol = american.implied_vol(kind, carry.spot[owner], strike, t, mid, div=div, **shared)
+        if borrow_vols:
+            vol = np.where(np.isnan(vol), vol[::-1], vol)
+        scale = black76.price(kind, forward, strike, t, vol, **shared) / mid
+        scale[np.isnan(scale) & (kind * (forward - strike) <= 0)] = 1.0
+        result = Grid(grid.values.copy(), grid.starts)
+        result.side(CALL)[:, lines] *= scale[0]
+        result.side(PUT)[:, lines] *= scale[1]
+        return result
 
-    The premium depends on the forward through the yield, so this takes secant steps from `parity`.
-    """
-    pairs = _pairs(grid, series)
-    below = pairs.count(pairs.strike < parity[pairs.series])
-    first = np.clip(below - _PAIRS // 2, 0, np.maximum(np.diff(pairs.starts) - _PAIRS, 0))
-    rank = _ranks(pairs) - first[pairs.series]
-    near = pairs.only((rank >= 0) & (rank < _PAIRS))
+    def looks_european(self, carry: Carry, snapshot: Indexes) -> Mask:
+        """Those in snapshots whose quotes keep to parity far better as they stand.
 
-    forward, carry = parity, finder.complete(parity)
-    active = series & (parity > 0) & (finder.t > 0)
-    last_forward = last_gap = np.full(len(parity), np.nan)
-    for _ in range(_MOST_STEPS):
-        if not active.any():
-            break
-        european = european_equivalent(near, carry, active, workers, borrow_vols=False)
-        gap = np.where(active, european.parity_forwards(finder.discount) - forward, np.nan)
-        stretch = (forward - last_forward) / (last_gap - gap)
-        step = np.nan_to_num(gap * np.where((stretch > 0.3) & (stretch < 4), stretch, 1.0))
-        last_forward, last_gap, last_spot = forward, gap, carry.spot
-        forward = forward + step
-        carry = finder.complete(forward)
-        # A spot that is implied by the nearest expiry moves until that has settled.
-        active &= np.abs(step) + np.abs(carry.spot - last_spot) > _SETTLED * forward
-    return carry
+        C − P is straight in the strike for European options, and early exercise bends it.
+        """
+        sample = self._even_pairs()
+        as_quoted, stripped = (
+            sample.grid.parity_lines()[2],
+            sample.european(carry).parity_lines()[2],
+        )
+        excess = np.nan_to_num(stripped - _DECISIVE * as_quoted - 1e-10 * carry.forward)
+        return self.series & (np.bincount(snapshot, excess)[snapshot] > 0)
 
+    def at_own_rates(self, finder_at: Callable[[Floats], CarryFinder]) -> Grid:
+        """European prices, each series' at the rate that the slope of their parity gives back."""
+        sample, rate = self._even_pairs(), np.zeros(len(self.series))
+        finder = finder_at(rate)
+        forward = self.grid.parity_forwards(finder.discount)
+        for _ in range(_RATE_STEPS):
+            european = sample.european(finder.complete(forward), borrow_vols=False)
+            found = -np.log(european.parity_lines()[0]) / finder.t
+            # The premium falls with the rate, so that a plain step makes up about three quarters.
+            rate = np.clip(rate + 1.2 * np.nan_to_num(found - rate), 0, 1)
+            finder = finder_at(rate)
+            revised = european.parity_forwards(finder.discount)
+            forward = np.where(np.isnan(revised), forward, revised)
+        return self.european(finder.complete(forward), borrow_vols=False)
 
-def looks_european(
-    grid: Grid, carry: Carry, series: Mask, snapshot: Indexes, workers: int | None
-) -> Mask:
-    """Those of `series` in snapshots whose quotes keep to parity far better as they stand.
+    def carry(self, finder: CarryFinder, parity: Floats) -> Carry:
+        """The forwards at which European prices near the money give those forwards back."""
+        near = self._near_pairs(parity)
+        carry = near._settle(finder, parity, 0.0)
+        tilt, agreeing = near._parity_faults(carry, finder)
+        suspect = self.series & (tilt > _DIVIDEND_TILT * finder.t) & (agreeing < 0.5)
+        if not suspect.any():
+            return carry
+        dividend = near._only(suspect)._dividends(finder, carry.forward, tilt)
+        changed = self.series & any_in_group(finder.asset, dividend > 0)
+        return near._only(changed)._settle(finder, carry.forward, dividend)
 
-    C − P is straight in the strike for European options, and early exercise bends it.
-    """
-    pairs = _pairs(grid, series)
-    count, rank = np.diff(pairs.starts)[pairs.series], _ranks(pairs)
-    sample = pairs.only((rank == 0) | (rank * _PAIRS // count > (rank - 1) * _PAIRS // count))
-    stripped = european_equivalent(sample, carry, series, workers)
-    as_quoted, as_stripped = sample.parity_lines()[2], stripped.parity_lines()[2]
-    both = as_quoted + as_stripped >= 0
-    rounding = 1e-10 * carry.forward
-    excess = np.where(both, as_stripped - _DECISIVE * as_quoted - rounding, 0)
-    return series & (np.bincount(snapshot, np.nan_to_num(excess))[snapshot] > 0)
+    def _settle(self, finder: CarryFinder, forward: Floats, dividend: Floats | float) -> Carry:
+        """Secant steps, since the premium depends on the forward through the yield."""
+        carry = finder.complete(forward, dividend)
+        active = self.series & (forward > 0) & (finder.t > 0)
+        last_forward = last_gap = np.full(len(forward), np.nan)
+        for _ in range(_MOST_STEPS):
+            if not active.any():
+                break
+            european = self._only(active).european(carry, borrow_vols=False)
+            gap = np.where(active, european.parity_forwards(finder.discount) - forward, np.nan)
+            stretch = (forward - last_forward) / (last_gap - gap)
+            step = np.nan_to_num(gap * np.where((stretch > 0.3) & (stretch < 4), stretch, 1.0))
+            last_forward, last_gap, last_spot = forward, gap, carry.spot
+            forward = forward + step
+            carry = finder.complete(forward, dividend)
+            # A spot that other expiries imply moves until they have settled.
+            moving = np.abs(step) + np.abs(carry.spot - last_spot) > _SETTLED * forward
+            active = self.series & moving
+        return carry
 
+    def _dividends(self, finder: CarryFinder, forward: Floats, tilt: Floats) -> Floats:
+        """The cash dividend, just before expiry, that levels parity; 0 where none does.
 
-def _pairs(grid: Grid, series: Mask) -> Grid:
-    return grid.only(series[grid.series] & grid.is_quoted(CALL) & grid.is_quoted(PUT))
+        Calls are exercised ahead of it, so they are options on the forward plus the dividend.
+        """
+        last, last_tilt = np.zeros(len(forward)), tilt
+        dividend = np.where(self.series, 0.003 * forward, 0.0)
+        for turn in range(_DIVIDEND_STEPS):
+            if turn:
+                step = np.nan_to_num(
+                    tilt * (dividend - last) / (last_tilt - tilt), posinf=0, neginf=0
+                )
+                last, last_tilt = dividend, tilt
+                dividend = np.clip(dividend + step, 0, _LARGEST_DIVIDEND * np.nan_to_num(forward))
+            carry = self._settle(finder, forward - 0.5 * dividend, dividend)
+            tilt, agreeing = self._parity_faults(carry, finder)
+        return np.where(self.series & (agreeing >= 0.8), dividend, 0.0)
 
+    def _parity_faults(self, carry: Carry, finder: CarryFinder) -> tuple[Floats, Floats]:
+        """How much too steep parity is, and the share of pairs that keep to it within spreads."""
+        european = self.european(carry, borrow_vols=False)
+        owner, (strike, call_bid, call_ask, put_bid, put_ask) = european.series, european.values
+        fair = finder.discount[owner] * (carry.forward[owner] - strike)
+        slack = 1e-5 * strike  # for prices without a spread
+        within = (call_bid - put_ask - slack <= fair) & (fair <= call_ask - put_bid + slack)
+        count = european.count(np.isfinite(call_bid + put_bid))
+        agreeing = european.count(within) / np.where(count > _PAIRS // 2, count, np.nan)
+        return european.parity_lines()[0] - finder.discount, agreeing
 
-def _ranks(grid: Grid) -> Indexes:
-    """The place of each line within its series."""
-    return np.arange(len(grid.strike)) - grid.starts[grid.series]
+    def _only(self, series: Mask) -> AmericanSeries:
+        return AmericanSeries(self.grid, series, self.workers)
+
+    def _pairs(self) -> tuple[Grid, Indexes]:
+        """The strikes with a call and a put, and the place of each within its series."""
+        grid = self.grid
+        pairs = grid.only(self.series[grid.series] & grid.is_quoted(CALL) & grid.is_quoted(PUT))
+        return pairs, np.arange(len(pairs.strike)) - pairs.starts[pairs.series]
+
+    def _near_pairs(self, forward: Floats) -> AmericanSeries:
+        pairs, rank = self._pairs()
+        below = pairs.count(pairs.strike < forward[pairs.series])
+        first = np.clip(below - _PAIRS // 2, 0, np.maximum(np.diff(pairs.starts) - _PAIRS, 0))
+        rank -= first[pairs.series]
+        return AmericanSeries(pairs.only((rank >= 0) & (rank < _PAIRS)), self.series, self.workers)
+
+    def _even_pairs(self) -> AmericanSeries:
+        pairs, rank = self._pairs()
+        count = np.diff(pairs.starts)[pairs.series]
+        chosen = rank * _PAIRS // count > (rank - 1) * _PAIRS // count
+        return AmericanSeries(pairs.only(chosen), self.series, self.workers)

@@ -10,7 +10,7 @@ from fastvol.chains._groups import Floats, Indexes, Mask, best_of_groups, group_
 from fastvol.chains._quotes import Quotes
 
 # A spot that needs such a yield to reach so near a forward was not taken with the quotes.
-_LARGEST_YIELD_GAP = 0.15
+_LARGEST_YIELD = 0.15
 _NEAR = 0.1
 
 
@@ -23,6 +23,7 @@ class Carry:
     forward: Floats
     spot: Floats
     div: Floats
+    call_div: Floats  # less than div where calls escape a cash dividend by early exercise
     from_spot: Mask  # there were no pairs
     spot_moved: Mask  # the chain's spot gave way to the one that its options imply
 
@@ -30,28 +31,42 @@ class Carry:
 class CarryFinder:
     """Completes parity forwards, as often as they are revised."""
 
-    def __init__(self, quotes: Quotes, rate: Floats, div: float) -> None:
+    def __init__(self, quotes: Quotes, rate: Floats, div: float | None) -> None:
         self.t, self.rate, self._div = quotes.t, rate, div
         self.discount = np.exp(-rate * quotes.t)
+        self.asset = _assets(quotes)
         self._stated = quotes.series_spot
-        self._growth = np.exp((rate - div) * quotes.t)
-        self._asset = _assets(quotes)
 
-    def complete(self, parity: Floats) -> Carry:
-        t, stated = self.t, self._stated
+    def complete(self, parity: Floats, dividend: Floats | float = 0.0) -> Carry:
+        """`dividend` is cash that is out of the forward, but that the holder of a call can get."""
+        t, stated, usual = self.t, self._stated, self._div or 0.0
         paired = (parity > 0) & (t > 0)
-        front = best_of_groups(self._asset, len(t), paired, t)[self._asset]
-        implied, front_t = pick(parity / self._growth, front), pick(t, front)
-        moved = (np.abs(np.log(implied / stated)) > _LARGEST_YIELD_GAP * front_t) & (
-            front_t < _NEAR
-        )
+        implied, front_t = self._implied_spots(parity, dividend, paired)
+        moved = (np.abs(np.log(implied / stated)) > _LARGEST_YIELD * front_t) & (front_t < _NEAR)
         spot = np.where(paired & (moved | np.isnan(stated)), implied, stated)
-        forward = np.where(paired, parity, np.where(t > 0, stated * self._growth, np.nan))
-        div = np.where(paired, self.rate - np.log(forward / spot) / t, self._div)
+        grown = np.where(t > 0, stated * np.exp((self.rate - usual) * t), np.nan)
+        forward = np.where(paired, parity, grown)
+        div = self.rate - np.log(forward / spot) / t
         # Rounding must not make a yield out of nothing: its sign decides early exercise.
-        div = np.where(np.abs(div - self._div) * t < 1e-14, self._div, div)
-        div = np.where(forward > 0, div, np.nan)
-        return Carry(t, self.rate, forward, spot, div, ~paired & (forward > 0), paired & moved)
+        div = np.where(np.abs(div - usual) * t < 1e-14, usual, div)
+        call_div = div - np.log1p(dividend / forward) / t
+        from_spot = ~paired & (forward > 0)
+        return Carry(t, self.rate, forward, spot, div, call_div, from_spot, paired & moved)
+
+    def _implied_spots(
+        self, parity: Floats, dividend: Floats | float, paired: Mask
+    ) -> tuple[Floats, Floats]:
+        """The spot that each asset's nearest forward implies, and the time to that forward."""
+        t, count = self.t, len(self.t)
+        front = best_of_groups(self.asset, count, paired, t)[self.asset]
+        front_t, growth = pick(t, front), pick(self.rate, front) - (self._div or 0.0)
+        if self._div is None:
+            # The forwards' own growth, from the first to the last, tells the yield.
+            last = best_of_groups(self.asset, count, paired, -t)[self.asset]
+            own = np.log(pick(parity, last) / pick(parity, front)) / (pick(t, last) - front_t)
+            telling = (pick(t, last) > 1.5 * front_t) & (np.abs(own - growth) < _LARGEST_YIELD)
+            growth = np.where(telling, own, growth)
+        return pick(parity + dividend, front) * np.exp(-growth * front_t), front_t
 
 
 def _assets(quotes: Quotes) -> Indexes:

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
+from fastvol.chains._groups import group_rows
+
 # A Polars, pandas or Arrow table. Naming their types would need all three to be installed.
 Table: TypeAlias = Any
 
@@ -96,8 +98,8 @@ def _series_to_pandas(column: pl.Series) -> Any:
 
 def recode(column: pl.Series, convert: Callable[[Any], str | None]) -> pl.Series:
     """Apply a Python function once to each distinct value. Nulls stay null."""
-    values = column.unique().drop_nulls()
-    if values.is_empty():
+    if column.null_count() == len(column):
         return column.cast(pl.String)
-    converted = pl.Series([convert(value) for value in values], dtype=pl.String)
-    return column.replace_strict(values, converted, default=None, return_dtype=pl.String)
+    which, first = group_rows(column.to_frame())
+    converted = [None if value is None else convert(value) for value in column.gather(first)]
+    return pl.Series(column.name, converted, dtype=pl.String).gather(which)

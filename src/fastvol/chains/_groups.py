@@ -35,7 +35,8 @@ def _is_constant(column: pl.Series) -> bool:
 
 def _keys(column: pl.Series) -> NDArray[np.uint64]:
     if column.dtype.is_temporal():
-        whole = column.to_physical().cast(pl.Int64).fill_null(np.iinfo(np.int64).min)
+        whole = column.to_physical().cast(pl.Int64)
+        whole = whole.fill_null(np.iinfo(np.int64).min) if whole.has_nulls() else whole
         return whole.to_numpy().view(np.uint64)
     if column.dtype.is_numeric():
         return np.ascontiguousarray(column.cast(pl.Float64).to_numpy()).view(np.uint64)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 NEW_YORK = "America/New_York"
+INDIA = "Asia/Kolkata"
 US_OPEN = dt.time(9, 30)
 US_CLOSE = dt.time(16, 0)
 US_INDEX_CLOSE = dt.time(16, 15)
@@ -31,7 +33,7 @@ def _us_index(name: str, morning: str, afternoon: str = "") -> dict[str, Market]
 
 
 def _indian_index(name: str) -> Market:
-    return Market(name, dt.time(15, 30), dt.time(15, 30), "Asia/Kolkata", "european")
+    return Market(name, dt.time(15, 30), dt.time(15, 30), INDIA, "european")
 
 
 _MARKETS = {
@@ -83,6 +85,7 @@ def parse_zone(name: str) -> str:
         ) from None
 
 
+@functools.lru_cache(maxsize=256)
 def parse_settlement(settlement: str | dt.time) -> tuple[dt.time, str | None]:
     """The time and, if it is there, the zone in "15:30" or "15:30 Asia/Kolkata"."""
     if isinstance(settlement, dt.time):

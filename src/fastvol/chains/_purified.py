@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -138,7 +139,8 @@ def _purify(
         inside = _brackets(surface, usable, target.t) & np.append(covers, False)[used[0]]
     else:
         power = 1.0 if target.paper else 0.5
-        at_strike = [pick(side.quadratic() / spots, used) for side in (calls, puts)]
+        wanted = np.isin(np.arange(len(spots)), used)
+        at_strike = [pick(side.quadratic(wanted) / spots, used) for side in (calls, puts)]
         g = np.array([through_three(t**power, prices, target.t**power) for prices in at_strike])
         start_status = np.zeros(g.shape, np.int8)
         inside = (t.min(axis=0) <= target.t + _SAME_TIME) & (t.max(axis=0) >= target.t - _SAME_TIME)
@@ -173,7 +175,8 @@ def _choose_expiries(surface: Surface, usable: Mask, target: _Target) -> Indexes
     t, snapshot = surface.quotes.t, surface.quotes.snapshot
     distance = np.abs(t - target.t)
     first_three = target.paper and not target.taylor
-    left, chosen = usable.copy(), []
+    left = usable.copy()
+    chosen: list[Indexes] = []
     for turn in range(3):
         cost = t if first_three else distance
         if turn == 1 and not first_three:
@@ -197,7 +200,8 @@ def _taylor(
     side: Side, surface: Surface, spots: Floats, yields: Floats, target: _Target
 ) -> tuple[Floats, Indexes]:
     """One step from each series' nearest quote, and the status of that quote's implied vol."""
-    t, market = surface.quotes.t, {"rate": surface.carry.rate, "div": yields}
+    t = surface.quotes.t
+    market: dict[str, Any] = {"rate": surface.carry.rate, "div": yields}
     strike, price = side.nearest()
     vol, status = implied_vol(side.kind, spots, strike, t, price, return_status=True, **market)
     slopes = greeks(side.kind, spots, strike, t, vol, which=("dual_delta", "theta"), **market)

@@ -51,14 +51,17 @@ def given_rates(rate: float | ZeroCurve, t: Floats, quote_time: pl.Series) -> Fl
     return rate(t, dates)
 
 
-def parity_rates(grid: Grid, t: Floats, snapshot: Indexes, european: Mask) -> Floats:
+def parity_rates(
+    grid: Grid, t: Floats, snapshot: Indexes, usable: Mask, american: Mask | bool = False
+) -> Floats:
     """Rates from the series that determine one, interpolated within each snapshot; else NaN.
 
     A short expiry seldom does: a cent in a week's parity is a large change of rate.
     """
     discount, error, _ = grid.parity_lines()
     rate = 0.0 - np.log(discount) / t
-    plausible = european & (rate > _PLAUSIBLE[0]) & (rate < _PLAUSIBLE[1])
+    # A cash dividend tilts American parity towards a negative rate.
+    plausible = usable & (rate > np.where(american, 0, _PLAUSIBLE[0])) & (rate < _PLAUSIBLE[1])
     error = np.where(plausible, error / (discount * t), np.nan)
     least = np.nan_to_num(ranges(snapshot, error, len(t))[0][snapshot])
     known = error < np.clip(5 * least, *_ERROR_LIMITS)

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastvol.chains._frames import recode
-from fastvol.chains._markets import NEW_YORK, market_of, style_of
+from fastvol.chains._markets import INDIA, NEW_YORK, market_of, style_of
 from fastvol.chains._notes import some
 from fastvol.chains._times import normalize_times
 
@@ -97,7 +97,10 @@ def normalize_terms(
     terms = frame.select("quote_time", "expiry").with_columns(
         underlying, root, styles, text_column(frame, "settlement")
     )
-    return normalize_times(terms, timezone, settlement).select(TERMS)
+    terms = normalize_times(terms, timezone, settlement).select(TERMS)
+    if styles.has_nulls() and getattr(terms["quote_time"].dtype, "time_zone", None) == INDIA:
+        return terms.with_columns(styles.fill_null("european"))  # its exchanges list no other
+    return terms
 
 
 def parse_style(style: str) -> str:

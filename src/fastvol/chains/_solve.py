@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fastvol import american
 from fastvol._arrays.status import Status
 from fastvol._arrays.threads import run_chunks
 from fastvol._core import quotes as kernel
@@ -16,7 +18,7 @@ from fastvol.chains._frames import Table, to_polars, with_columns
 from fastvol.chains._groups import Floats
 from fastvol.chains._notes import note
 from fastvol.chains._schema import COLUMNS, parse_style
-from fastvol.chains._surface import Surface, build_surface, note_spot_forwards
+from fastvol.chains._surface import Surface, build_surface
 
 _CHUNK = 16_384
 _GREEKS = ("delta", "gamma", "vega", "theta", "rho")
@@ -98,8 +100,6 @@ def _solve_american(
     surface: Surface, columns: dict[str, Floats], status: NDArray[np.uint8], workers: int | None
 ) -> None:
     """Replace the European results of the American rows."""
-    from fastvol import american
-
     quotes, carry = surface.quotes, surface.carry
     usable = (status != Status.INVALID) & (columns["forward"] > 0)
     rows = np.flatnonzero(surface.american[quotes.series] & usable)
@@ -107,7 +107,9 @@ def _solve_american(
     own_spot = carry.from_spot[series] & (quotes.spot[rows] > 0) & (quotes.spot[rows] < np.inf)
     spot = np.where(own_spot, quotes.spot[rows], carry.spot[series])
     option = (quotes.sign[rows], spot, quotes.strike[rows], carry.t[series])
-    market = {"rate": carry.rate[series], "div": carry.div[series], "workers": workers}
+    div = np.where(quotes.sign[rows] > 0, carry.call_div[series], carry.div[series])
+    columns["div"][rows] = div
+    market: dict[str, Any] = {"rate": carry.rate[series], "div": div, "workers": workers}
 
     prices = np.stack([columns["mid"][rows], quotes.bid[rows], quotes.ask[rows]])
     vols, outcomes = american.implied_vol(
@@ -123,7 +125,11 @@ def _solve_american(
 def _note_carry(surface: Surface, div: float | None) -> None:
     carry, has_quotes = surface.carry, np.diff(surface.grid.starts) > 0
     if carry.from_spot.any():
-        note_spot_forwards(div)
+        advice = "; div= (--div) sets it" if div is None else ""
+        note(
+            "Where no strike has both a call and a put quoted, the forward comes from the spot, "
+            f"the rate and a yield of {div or 0:g}{advice}."
+        )
     if ((carry.t > 0) & has_quotes & np.isnan(carry.forward)).any():
         note(
             "An expiry with no spot, and no strike at which both a call and a put are quoted, has "

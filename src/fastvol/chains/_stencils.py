@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastvol.chains._grid import CALL, Grid
-from fastvol.chains._groups import Floats, Indexes
+from fastvol.chains._groups import Floats, Indexes, Mask
 
 _TIE = 1e-9  # relative to the strike
 
@@ -46,7 +46,7 @@ class Side:
     def nearest(self) -> tuple[Floats, Floats]:
         return self.quote(self._below + (self._lean() > 0))
 
-    def quadratic(self) -> Floats:
+    def quadratic(self, wanted: Mask) -> Floats:
         """The price at the target from the paper's three strikes, or four in a tie; else NaN."""
         lean = self._lean()
         width = np.where((lean == 0) & (self.count > 3), 4, 3)
@@ -54,7 +54,7 @@ class Side:
         start = np.clip(start, self._first, self._last + 1 - width)
         offsets = np.arange(4)[:, None]
         strikes, prices = self.quote(start + offsets)
-        usable = self.covers & (self.count >= 3)
+        usable = wanted & self.covers & (self.count >= 3)
         price = np.full(len(usable), np.nan)
         price[usable] = _least_squares(
             strikes.T[usable], prices.T[usable], (offsets < width).T[usable], self.target[usable]
@@ -63,7 +63,7 @@ class Side:
         return np.where(usable & (np.abs(strike - self.target) <= _TIE * strike), quoted, price)
 
 
-def _least_squares(x: Floats, y: Floats, used: np.ndarray, at: Floats) -> Floats:
+def _least_squares(x: Floats, y: Floats, used: Mask, at: Floats) -> Floats:
     """For each row, the quadratic that best fits its used points, in centred and scaled x."""
     count = used.sum(axis=1, keepdims=True)
     centre = (x * used).sum(axis=1, keepdims=True) / count

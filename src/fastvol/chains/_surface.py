@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fastvol._arrays.threads import resolve_workers
+from fastvol.chains._american import AmericanSeries
 from fastvol.chains._carry import Carry, CarryFinder
 from fastvol.chains._curve import ZeroCurve
 from fastvol.chains._grid import Grid
@@ -28,10 +29,8 @@ class Surface:
         """The grid, with European prices for those of `series` that are American."""
         if not (series := series & self.american).any():
             return self.grid
-        from fastvol.chains._american import european_equivalent
-
         note("American quotes are turned into European prices at the same vol.", routine=True)
-        return european_equivalent(self.grid, self.carry, series, workers)
+        return AmericanSeries(self.grid, series, workers).european(self.carry)
 
     def one_series_a_date(self) -> Mask:
         """The live series that stand for their expiry: SPX before SPXW, and never AMD1 for AMD."""
@@ -60,47 +59,43 @@ def build_surface(
     workers: int | None,
 ) -> Surface:
     """Check the arguments that the chain functions share, and fit what parity tells."""
-    rate, div = check_rate(rate), 0.0 if div is None else check_number(div, "div")
+    rate, div = check_rate(rate), None if div is None else check_number(div, "div")
     resolve_workers(workers)
     quotes = sort_quotes(frame, style, check_number(days_per_year, "days_per_year", positive=True))
-    grid = Grid.of(quotes)
-    stated = quotes.terms["style"]
-    american, unstated = stated.eq_missing("american").to_numpy(), stated.is_null().to_numpy()
+    grid, stated = Grid.of(quotes), quotes.terms["style"]
     live = (quotes.t > 0) & (np.diff(grid.starts) > 0)
+    american = live & stated.eq_missing("american").to_numpy()
 
-    def rates_with(european: Mask) -> Floats:
-        if rate is None:
-            return parity_rates(grid, quotes.t, quotes.snapshot, european)
-        return given_rates(rate, quotes.t, quotes.terms["quote_time"])
+    def finder_at(rates: Floats) -> CarryFinder:
+        return CarryFinder(quotes, np.nan_to_num(rates), div)
 
-    def fit(rates: Floats) -> tuple[CarryFinder, Floats]:
-        finder = CarryFinder(quotes, np.nan_to_num(rates), div)
-        return finder, grid.parity_forwards(finder.discount)
-
-    if (unstated := unstated & live).any():
-        from fastvol.chains._american import looks_european
-
-        finder, parity = fit(rates_with(~american))
-        european = looks_european(grid, finder.complete(parity), unstated, quotes.snapshot, workers)
-        american = american | (unstated & ~european)
+    if rate is None:
+        rates = parity_rates(grid, quotes.t, quotes.snapshot, ~american)
+    else:
+        rates = given_rates(rate, quotes.t, quotes.terms["quote_time"])
+    finder = finder_at(rates)
+    parity = grid.parity_forwards(finder.discount)
+    if (unstated := live & stated.is_null().to_numpy()).any():
+        candidates = AmericanSeries(grid, unstated, workers)
+        european = candidates.looks_european(finder.complete(parity), quotes.snapshot)
+        american |= unstated & ~european
         _note_styles(quotes, european, unstated & ~european)
-    rates = rates_with(~american)
+    early = AmericanSeries(grid, american, workers)
+    if rate is None and american.any():
+        rates = parity_rates(
+            early.at_own_rates(finder_at), quotes.t, quotes.snapshot, live, american
+        )
+        finder = finder_at(rates)
+        parity = grid.parity_forwards(finder.discount)
     if rate is None:
         _note_rates(live & ~np.isnan(rates), live & np.isnan(rates), american)
-    finder, parity = fit(rates)
-    if not (american := american & live).any():
-        return Surface(quotes, grid, finder.complete(parity), american)
-    from fastvol.chains._american import american_carry
-
-    return Surface(quotes, grid, american_carry(grid, finder, parity, american, workers), american)
-
-
-def note_spot_forwards(div: float | None) -> None:
-    note(
-        "Where no strike has both a call and a put quoted, the forward comes from the spot, the "
-        f"rate and a yield of {div or 0:g}"
-        + ("; div= (--div) sets the yield." * (div is None) or ".")
-    )
+    carry = early.carry(finder, parity) if american.any() else finder.complete(parity)
+    if (carry.call_div < carry.div).any():
+        note(
+            "The quotes show a cash dividend shortly before an expiry, so its calls are valued as "
+            "exercised ahead of the dividend."
+        )
+    return Surface(quotes, grid, carry, american)
 
 
 def _note_styles(quotes: Quotes, european: Mask, american: Mask) -> None:
@@ -118,14 +113,14 @@ def _note_styles(quotes: Quotes, european: Mask, american: Mask) -> None:
 
 
 def _note_rates(inferred: Mask, unknown: Mask, american: Mask) -> None:
-    if inferred.any():
+    if (inferred & ~american).any():
         note("Rates are inferred from put-call parity; rate= (--rate) sets them.", routine=True)
-    if (unknown & american).any():
+    if (inferred & american).any():
         note(
-            "Put-call parity does not determine the rate for American options, so a rate of 0 "
-            "is used; rate= (--rate) sets it."
+            "Rates are inferred from American quotes, in which cash dividends make them look too "
+            "low; rate= (--rate) sets them."
         )
-    if (unknown & ~american).any():
+    if unknown.any():
         note(
             "Where put-call parity does not determine the rate, a rate of 0 is used; "
             "rate= (--rate) sets it."

@@ -41,7 +41,7 @@ def term_structure(solved: Table) -> Table:
 
 def expiries(solved: pl.DataFrame) -> tuple[pl.DataFrame, Indexes]:
     """The term structure in no order, and the row of it to which each quote belongs."""
-    stated = solved.select(name for name in (*KEYS, "t") if name in solved.columns)
+    stated = solved.select(name for name in (*KEYS, "settlement", "t") if name in solved.columns)
     spelling, first = group_rows(stated)
     terms = normalize_terms(stated[first]).with_columns(solved.select(_SOLVED[:3])[first])
     terms = terms.with_columns(contract_roots(terms)).select(*KEYS, *_SOLVED[:3])

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import datetime as dt
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fastvol.chains._frames import recode
+from fastvol.chains._groups import Indexes, Mask, group_rows
 from fastvol.chains._markets import (
     NEW_YORK,
     US_CLOSE,
@@ -18,7 +21,10 @@ from fastvol.chains._markets import (
 )
 from fastvol.chains._notes import note, some
 
-_FRIDAY = 5
+_Clock = tuple[dt.time, str | None]  # a time of day and its zone
+_FRIDAY = 1  # days from 1970-01-01
+# Until then US monthly options were dated the Saturday after the Friday they settled.
+_SATURDAYS_END = np.datetime64("2016-01-01")
 
 
 def normalize_times(
@@ -113,13 +119,16 @@ def _quote_instants(terms: pl.DataFrame, zone: str) -> pl.Series:
         return stamps.dt.convert_time_zone(zone)
     if not _holds_dates(stamps):
         return _localize(stamps, zone)
-    closes = recode(terms["underlying"].fill_null(""), lambda name: _close(name, terms, zone))
+    names = terms["underlying"].fill_null("")
+    which, first = group_rows(names.to_frame())
+    closes = [_close(name, terms, zone) for name in names.gather(first)]
     if stamps.null_count() < len(stamps):
         note(
-            f"A quote date without a time means the close, {some(closes.unique().sort())}.",
+            f"A quote date without a time means the close, {some(sorted(closes))}.",
             routine=True,
         )
-    return _instants(stamps.dt.date(), closes).dt.convert_time_zone(zone)
+    clocks = [parse_settlement(close) for close in closes]
+    return _instants(stamps.dt.date().to_numpy(), clocks, which).dt.convert_time_zone(zone)
 
 
 def _close(underlying: str, terms: pl.DataFrame, zone: str) -> str:
@@ -133,54 +142,50 @@ def _close(underlying: str, terms: pl.DataFrame, zone: str) -> str:
 
 def _localize(clock: pl.Series, zone: str) -> pl.Series:
     """Wall-clock times as instants. The hour that summer time skips has none."""
-    distinct = clock.unique()
-    local = distinct.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
-    if local.null_count() == len(local):
-        return clock.clear(len(clock)).cast(local.dtype)
-    instants = clock.to_physical().replace_strict(distinct.to_physical(), local.to_physical())
-    return instants.cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(zone)
+    which, first = group_rows(clock.to_frame())
+    local = clock.gather(first).dt.replace_time_zone(
+        zone, ambiguous="earliest", non_existent="null"
+    )
+    return local.gather(which)
 
 
-def _instants(dates: pl.Series, clocks: pl.Series) -> pl.Series:
-    """Dates and texts such as "16:00 America/New_York" as instants in UTC."""
-    instants = dates.clear(len(dates)).cast(pl.Datetime("us", "UTC"))
-    for clock in clocks.unique().drop_nulls():
-        time, zone = parse_settlement(clock)
-        offset = dt.timedelta(hours=time.hour, minutes=time.minute, seconds=time.second)
-        local = _localize(dates.cast(pl.Datetime("us")) + offset, zone or NEW_YORK)
-        instants = local.dt.convert_time_zone("UTC").zip_with(clocks.eq_missing(clock), instants)
-    return instants
-
-
-def is_third_friday(dates: pl.Series) -> pl.Series:
-    return (dates.dt.weekday() == _FRIDAY) & dates.dt.day().is_between(15, 21)
-
-
-def settlement_dates(terms: pl.DataFrame) -> pl.Series:
-    """Until 2015 US monthly options were dated the Saturday after the Friday they settled."""
-    expiry = terms["expiry"]
-    eve = expiry - dt.timedelta(days=1)
-    dated_late = is_third_friday(eve) & (expiry < dt.date(2016, 1, 1))
-    return eve.zip_with(dated_late.fill_null(False), expiry)
+def _instants(dates: NDArray[np.datetime64], clocks: list[_Clock], which: Indexes) -> pl.Series:
+    """Each date at the time of day `clocks[which]`, in UTC."""
+    seconds = [3600 * time.hour + 60 * time.minute + time.second for time, _ in clocks]
+    wall = dates.astype("M8[us]") + np.array(seconds, "m8[s]")[which]
+    zones = np.array([zone or NEW_YORK for _, zone in clocks])
+    for zone in set(zones.tolist()):
+        rows = (zones == zone)[which]
+        wall[rows] = _localize(pl.Series(wall[rows]), zone).to_numpy()
+    return pl.Series(wall).cast(pl.Datetime("us", "UTC"))
 
 
 def settlement_instants(terms: pl.DataFrame) -> pl.Series:
     """When each row of normalised terms settles, in UTC."""
-    dates = settlement_dates(terms)
-    symbols = terms.select(
-        pl.concat_str(pl.col("root", "underlying").fill_null(""), separator="\n")
-    )
-    monthly = is_third_friday(dates).fill_null(False)
-    usual = recode(symbols.to_series(), lambda pair: _convention(pair, monthly=True)).zip_with(
-        monthly, recode(symbols.to_series(), lambda pair: _convention(pair, monthly=False))
-    )
-    return _instants(dates, terms["settlement"].fill_null(usual))
+    dates = terms["expiry"].to_numpy().astype("M8[D]")
+    eve = dates - np.timedelta64(1, "D")
+    dates = np.where(_is_third_friday(eve) & (dates < _SATURDAYS_END), eve, dates)
+    contracts = terms.select("root", "underlying", "settlement")
+    contract, first = group_rows(contracts)
+    clocks = [
+        _settlement_clock(*row, monthly=monthly)
+        for row in contracts[first].iter_rows()
+        for monthly in (False, True)
+    ]
+    return _instants(dates, clocks, 2 * contract + _is_third_friday(dates))
 
 
-def _convention(pair: str, *, monthly: bool) -> str:
-    root, _, underlying = pair.partition("\n")
+def _is_third_friday(dates: NDArray[np.datetime64]) -> Mask:
+    earlier_days = (dates - dates.astype("M8[M]")).astype(np.int64)
+    return (dates.astype(np.int64) % 7 == _FRIDAY) & (earlier_days // 7 == 2)  # type: ignore[no-any-return]
+
+
+def _settlement_clock(
+    root: str | None, underlying: str | None, stated: str | None, *, monthly: bool
+) -> _Clock:
+    if stated is not None:
+        return parse_settlement(stated)
     market = market_of(root, underlying)
     # With no known root, the date tells an index's morning series from its afternoon weeklies.
     weekly = not monthly and not market_of(root).underlying and market.underlying != "VIX"
-    time = US_CLOSE if weekly and market.settles == US_OPEN else market.settles
-    return format_settlement(time, market.zone)
+    return US_CLOSE if weekly and market.settles == US_OPEN else market.settles, market.zone

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
 
-from fastvol._arrays.rows import as_numbers
-from fastvol._core import model_free
 from fastvol.chains._curve import ZeroCurve
 from fastvol.chains._frames import Table, like, recode, to_polars
-from fastvol.chains._grid import Grid
-from fastvol.chains._groups import Floats, Indexes, Mask, any_in_group, best_of_groups, pick
+from fastvol.chains._groups import Indexes, Mask, any_in_group, best_of_groups, pick
 from fastvol.chains._markets import US_OPEN, market_of
-from fastvol.chains._notes import note
 from fastvol.chains._rates import check_number
 from fastvol.chains._schema import COLUMNS
 from fastvol.chains._surface import Surface, build_surface
+from fastvol.pricing._model_free import grid_variances
 
 REASONS = {
     "extrapolated": "the horizon lies outside the expiries",
@@ -27,58 +23,6 @@ REASONS = {
     "negative_variance": "the quotes imply a negative variance",
 }
 _THURSDAY, _FRIDAY = 4, 5
-
-
-def model_free_variance(
-    strike: ArrayLike,
-    call_bid: ArrayLike,
-    call_ask: ArrayLike,
-    put_bid: ArrayLike,
-    put_ask: ArrayLike,
-    t: float,
-    *,
-    rate: float = 0.0,
-) -> float:
-    """The annualised variance that one expiry's European quotes imply, by Cboe's VIX method.
-
-    The five arrays have one entry a strike, in any order; NaN marks an option that is not listed.
-    `t` is in years and `rate` is a continuous decimal. Where the method gives no value the result
-    is NaN, and a note says why.
-
-    >>> import numpy as np, fastvol as fv
-    >>> strike, t = np.arange(50.0, 151.0), 30 / 365
-    >>> call, put = (fv.price(kind, 100, strike, t, 0.2, rate=0.04) for kind in "cp")
-    >>> round(model_free_variance(strike, call, call, put, put, t, rate=0.04) ** 0.5, 6)
-    0.200509
-    """
-    t, rate = check_number(t, "t", positive=True), check_number(rate, "rate")
-    names = ("strike", "call_bid", "call_ask", "put_bid", "put_ask")
-    given = (strike, call_bid, call_ask, put_bid, put_ask)
-    indexes = [value.index for value in given if hasattr(value, "iloc")]  # type: ignore[union-attr]
-    if not all(index.equals(indexes[0]) for index in indexes):  # type: ignore[union-attr]
-        raise ValueError("the inputs have different pandas indexes")
-    arrays = [as_numbers(value, name) for name, value in zip(names, given, strict=True)]
-    if any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
-        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(names, arrays, strict=True))
-        raise ValueError(f"the quotes must be one-dimensional and equally long, got {shapes}")
-    values = np.array(arrays, np.float64)
-    values = values[:, np.argsort(values[0])]
-    strikes = values[0]
-    if (bad := ~((strikes > 0) & (strikes < np.inf))).any():
-        raise ValueError(f"strikes must be positive and finite, got {strikes[bad][0]}")
-    if (repeated := strikes[1:] == strikes[:-1]).any():
-        raise ValueError(f"strike {strikes[1:][repeated][0]:g} occurs more than once")
-    grid = Grid(values, np.array([0, len(strikes)], np.intp))
-    variance, outcome = _variances(grid, np.array([t]), np.array([rate]))
-    if outcome[0] != "ok":
-        note(f"There is no model-free variance: {REASONS[outcome[0]]}.")
-    return float(variance[0])
-
-
-def _variances(grid: Grid, t: Floats, rate: Floats) -> tuple[Floats, NDArray[np.str_]]:
-    variance, outcome = np.empty(len(t)), np.empty(len(t), np.uint8)
-    model_free.variances(grid.values, grid.starts, t, rate, variance, outcome)
-    return variance, np.array(model_free.OUTCOMES)[outcome]
 
 
 def vix(
@@ -117,9 +61,8 @@ def _index(surface: Surface, horizon: float, workers: int | None) -> pl.DataFram
     quotes = surface.quotes
     near, later = _two_terms(surface, horizon)
     chosen = np.isin(np.arange(len(quotes.t)), [near, later])
-    variance, outcome = _variances(
-        surface.european_grid(chosen, workers), quotes.t, surface.carry.rate
-    )
+    grid = surface.european_grid(chosen, workers)
+    variance, outcome = grid_variances(grid.values, grid.starts, quotes.t, surface.carry.rate)
     t1, t2 = pick(quotes.t, near), pick(quotes.t, later)
     v1, v2 = pick(variance, near), pick(variance, later)
     weight = (t2 - horizon) / (t2 - t1)

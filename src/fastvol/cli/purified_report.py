@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from fastvol.chains import purified_correlation, purified_summary
+from fastvol.chains._notes import some
 from fastvol.chains._purified import REASONS
 from fastvol.chains._purified_statistics import changes
 from fastvol.cli import figures
@@ -49,6 +50,8 @@ def show(
         _show_statistics(own, lags, report)
         if published is not None:
             _show_comparison(_beside(own, published), report)
+    if (others := len(panels) - _MOST_UNDERLYINGS) > 0:
+        report.line(f"The statistics of {counted(others, 'other underlying')} are not shown.")
 
 
 def _priced(prices: pl.DataFrame) -> int:
@@ -85,6 +88,8 @@ def _show_statistics(prices: pl.DataFrame, lags: int, report: Report) -> None:
         ],
         [[period, own.height, *_step_cells(own)] for period, own in periods.items()],
     )
+    if len(still := steps.filter(pl.col("log_return") == 0)["quote_time"].dt.date()):
+        report.line(f"The spot is unchanged on {some(still)}; quotes of a holiday would be stale.")
     table = purified_correlation(prices, lags=lags)
     band = table["band"][0]
     report.table(
@@ -135,22 +140,22 @@ def draw(
     prices = next(iter(_longest_first(prices)), prices)
     title = ": ".join([*prices["underlying"].drop_nulls().head(1), title])
     times = figures.wall_clock(prices["quote_time"])
-    dots = {"marker": "." if prices.height < 100 else ""}
+    marker = "." if prices.height < 100 else ""
     with figures.figure(path, title, rows=2, columns=2) as (spot, price, vol, correlation):
-        spot.plot(times, prices["spot"], color="black", **dots)
+        spot.plot(times, prices["spot"], color="black", marker=marker)
         spot.set_title("Spot")
-        price.plot(times, prices["g"], label="G", zorder=3, **dots)
+        price.plot(times, prices["g"], label="G", zorder=3, marker=marker)
         price.plot(times, prices["g_call"], label="call", lw=0.8)
         price.plot(times, prices["g_put"], label="put", lw=0.8)
         flagged = (prices["status"] == "extrapolated").to_numpy()
         if flagged.any():
             price.plot(times[flagged], prices["g"].filter(flagged), "kx", label="extrapolated")
         price.set_title("Price over spot")
-        vol.plot(times, prices["iv"], label="purified", **dots)
+        vol.plot(times, prices["iv"], label="purified", marker=marker)
         if published is not None and not (both := _beside(prices, published)).is_empty():
             points = 100 if both["published"].to_numpy().mean() > 3 else 1
             when = figures.wall_clock(both["quote_time"])
-            vol.plot(when, both["published"] / points, label="published index", **dots)
+            vol.plot(when, both["published"] / points, label="published index", marker=marker)
         vol.set_title("Implied vol")
         for panel in (price, vol):
             figures.percent_axis(panel)
