@@ -22,6 +22,7 @@ cdef extern from *:
 
 cdef enum:
     PRICE_SLOT, DELTA, GAMMA, VEGA, THETA, RHO, VANNA, VOLGA, CHARM, DUAL_DELTA, GREEK_COUNT
+    COPIES = 64
 
 
 cdef struct Batch:
@@ -30,16 +31,6 @@ cdef struct Batch:
     Py_ssize_t row[BLOCK]
     Put* put[BLOCK]
     Put storage[BLOCK]
-
-
-cdef struct Premium:
-    # A Put's inputs and results before any shift, with delta and vega in the row's own units.
-    double rate
-    double div
-    double vol
-    double value
-    double delta
-    double vega
 
 
 cdef void find_prices(Options rows, double* price, Batch* batch, Py_ssize_t count) noexcept nogil:
@@ -138,7 +129,7 @@ cdef void keep_held_rows(
             if not isnan(greeks[PRICE_SLOT][i]):
                 fill_certain_row(rows, i, greeks)
             continue
-        if batch.put[k].exercised:
+        if batch.put[k].exercised or 0 < payoff(rows, i) == greeks[PRICE_SLOT][i]:
             exercise_now(rows, i, greeks)
         else:
             batch.row[kept], batch.put[kept] = i, batch.put[k]
@@ -147,11 +138,8 @@ cdef void keep_held_rows(
     batch.count = kept
 
 
-cdef Premium read_premium(Options rows, Py_ssize_t i, const Put* put) noexcept nogil:
-    return Premium(
-        put.rate, put.div, put.vol, put.premium, delta_of(rows, i, put.premium, put.slope),
-        received(rows, i) * put.vega * sqrt(rows.t[i]) / put.vol,
-    )
+cdef inline double vega_of(Options rows, Py_ssize_t i, const Put* put) noexcept nogil:
+    return received(rows, i) * put.vega * sqrt(rows.t[i]) / put.vol
 
 
 cdef void add_direct_greeks(
@@ -162,13 +150,12 @@ cdef void add_direct_greeks(
         - 0.5 * put.vol * put.vol * put.curvature
     )
     add_spot_greeks(rows, i, put.premium, put.slope, put.curvature, greeks)
-    add(greeks, VEGA, i, read_premium(rows, i, put).vega)
+    add(greeks, VEGA, i, vega_of(rows, i, put))
     add(greeks, THETA, i, received(rows, i) * decay / rows.t[i])
 
 
-cdef void shift(Put* put, const Premium* base, int which, double kind) noexcept nogil:
+cdef void shift(Put* put, int which, double kind) noexcept nogil:
     # Rates move by a share of the range over which the premium stays linear in them.
-    put.rate, put.div, put.vol = base.rate, base.div, base.vol
     if which == VOLGA:
         put.vol *= 1 + SHIFT
     elif which == CHARM:
@@ -183,34 +170,45 @@ cdef void shift(Put* put, const Premium* base, int which, double kind) noexcept 
         put.div += SHIFT * min(put.rate - put.div, put.vol)
 
 
-cdef void add_differences(
-    Options rows, Batch* batch, const Premium* bases, int which, double** greeks
+cdef void add_difference(
+    Options rows, Py_ssize_t i, const Put* base, const Put* moved, int which, double** greeks
 ) noexcept nogil:
-    cdef const Premium* base
-    cdef Premium moved
-    cdef double step
-    cdef Py_ssize_t i, k
-    for k in range(batch.count):
-        shift(batch.put[k], &bases[k], which, rows.kind[batch.row[k]])
-    value_puts(batch.put, batch.count, SMOOTH)
-    for k in range(batch.count):
-        i, base = batch.row[k], &bases[k]
-        moved = read_premium(rows, i, batch.put[k])
-        if which == VOLGA:
-            step = SHIFT * rows.quantity[i]
-            add(greeks, VANNA, i, (moved.delta - base.delta) / step)
-            add(greeks, VOLGA, i, (moved.vega - base.vega) / step)
-        elif which == CHARM:
-            add(greeks, CHARM, i, (base.delta - moved.delta) / (SHIFT * rows.t[i]))
-        else:
-            step = ((moved.rate - base.rate) + (moved.div - base.div)) / rows.t[i]
-            add(greeks, RHO, i, received(rows, i) * (moved.value - base.value) / step)
+    cdef double gain = moved.premium - base.premium, step
+    cdef double delta_gain = delta_of(rows, i, gain, moved.slope - base.slope)
+    if which == VOLGA:
+        step = SHIFT * rows.quantity[i]
+        add(greeks, VANNA, i, delta_gain / step)
+        add(greeks, VOLGA, i, (vega_of(rows, i, moved) - vega_of(rows, i, base)) / step)
+    elif which == CHARM:
+        add(greeks, CHARM, i, -delta_gain / (SHIFT * rows.t[i]))
+    else:
+        step = ((moved.rate - base.rate) + (moved.div - base.div)) / rows.t[i]
+        add(greeks, RHO, i, received(rows, i) * gain / step)
+
+
+cdef void add_differences(
+    Options rows, const Batch* batch, int which, double** greeks
+) noexcept nogil:
+    # Each shift starts from a copy, so that no Greek depends on which others are wanted.
+    cdef Put copies[COPIES]
+    cdef Put* moved[COPIES]
+    cdef Py_ssize_t k, count, first = 0
+    while first < batch.count:
+        count = min(<Py_ssize_t>COPIES, batch.count - first)
+        for k in range(count):
+            copies[k], moved[k] = batch.put[first + k][0], &copies[k]
+            shift(moved[k], which, rows.kind[batch.row[first + k]])
+        value_puts(moved, count, SMOOTH)
+        for k in range(count):
+            add_difference(
+                rows, batch.row[first + k], batch.put[first + k], moved[k], which, greeks
+            )
+        first += count
 
 
 cdef void greeks_block(const double** inputs, double** outputs, Py_ssize_t count) noexcept nogil:
     cdef Options rows = on_spot(inputs)
     cdef Batch batch
-    cdef Premium bases[BLOCK]
     cdef double unwanted[BLOCK]
     cdef double* greeks[GREEK_COUNT]
     cdef Py_ssize_t k
@@ -223,14 +221,13 @@ cdef void greeks_block(const double** inputs, double** outputs, Py_ssize_t count
     value_puts(batch.put, batch.count, SMOOTH)
     keep_held_rows(rows, &batch, greeks, count)
     for k in range(batch.count):
-        bases[k] = read_premium(rows, batch.row[k], batch.put[k])
         add_direct_greeks(rows, batch.row[k], batch.put[k], greeks)
     if greeks[RHO] != NULL:
-        add_differences(rows, &batch, bases, RHO, greeks)
+        add_differences(rows, &batch, RHO, greeks)
     if greeks[CHARM] != NULL:
-        add_differences(rows, &batch, bases, CHARM, greeks)
+        add_differences(rows, &batch, CHARM, greeks)
     if greeks[VANNA] != NULL or greeks[VOLGA] != NULL:
-        add_differences(rows, &batch, bases, VOLGA, greeks)
+        add_differences(rows, &batch, VOLGA, greeks)
 
 
 INPUTS = "kind spot strike t vol rate div"

@@ -1,6 +1,11 @@
 # The exercise boundaries of a put with strike 1. american_boundary.pyx has the equations.
 
 from fastvol._core.american_rules cimport MAX_NODES, Scheme
+from fastvol._core.elementwise cimport BLOCK
+
+
+cdef enum:
+    MAX_BOUNDARIES = 2 * BLOCK
 
 
 cdef struct Boundary:
@@ -17,6 +22,6 @@ cdef struct Boundary:
     bint solved  # beforehand: depth holds a good start
 
 
-# At most BLOCK boundaries of one scheme. Newton's method stops after a step below `tolerance`,
-# which leaves an error of about its square. The list is used as scratch.
+# For boundaries of one scheme. Newton's method stops after a step below `tolerance`, which leaves
+# an error of about its square. The list is used as scratch.
 cdef void solve_boundaries(Boundary** pending, Py_ssize_t count, double tolerance) noexcept nogil

@@ -17,18 +17,19 @@ from libc.math cimport INFINITY, fabs, log1p, sqrt
 from fastvol._core.american_rules cimport MAX_NODES, MAX_POINTS, Collocation, Scheme
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select
 from fastvol._core.normal cimport PEAK_DENSITY, mills_pair
-from fastvol._core.vecmath cimport Exponential, exp, greater, lesser, log, log_ratio, split_exp
+from fastvol._core.vecmath cimport Exponential, greater, lesser, log, log_ratio, split_exp
 
 
 cdef enum:
     LANES = 16
-    MAX_STEPS = 30
+    MAX_STEPS = 20
 
 
 cdef struct Lanes:
     double div[LANES]
     double vol[LANES]
     double side[LANES]
+    double inverse_vol[LANES]
     double origin[LANES]  # over vol
     double drift[LANES]  # d₁ at the money, over √s
     double origin_rate[LANES]  # r/B(0)
@@ -77,22 +78,23 @@ cdef inline double depth_limit(const Boundary* boundary) noexcept nogil:
     return log_ratio(-boundary.div, -boundary.rate) / boundary.vol
 
 
-cdef Pass guess(Boundary* boundary) noexcept nogil:
-    # The boundary's known behaviour near expiry, bent over towards its perpetual level.
+cdef Pass guess(Boundary* boundary, double caution) noexcept nogil:
+    # The boundary's known behaviour near expiry, bent over towards its perpetual level. The
+    # constants are fitted; on market rows the depth is typically within 0.01.
     cdef const Scheme* scheme = boundary.scheme
     cdef double vol = boundary.vol, origin = boundary.origin / vol
-    cdef double linear = 5 * greater(boundary.rate - boundary.div, 0.0) / vol
-    cdef double square = 7 * fabs(boundary.rate), steep = select(boundary.side > 0, 1.0, 0.0)
-    cdef double level = lesser(perpetual_depth(boundary) / vol, 1e4)
-    cdef double limit = 0.9 * depth_limit(boundary), root, depth
-    cdef double start[MAX_NODES]
+    cdef double linear = 4.2 * greater(boundary.rate - boundary.div, 0.0) / vol
+    cdef double square = 5.2 * fabs(boundary.rate), steep = select(boundary.side > 0, 1.0, 0.0)
+    cdef double bend = vol / perpetual_depth(boundary), limit = 0.9 * depth_limit(boundary)
+    cdef double root, depth, share
     cdef Py_ssize_t j
     for j in range(scheme.nodes):
         root = scheme.root_time[j]
-        depth = sqrt(2 * log(1.5 + 1 / (root * fma(square, root, linear)))) + 0.5 * vol * root
-        start[j] = greater(steep * fma(depth, root, origin), 0.64 * root)
-    for j in range(scheme.nodes):
-        boundary.depth[j] = lesser(level * (1 - exp(-start[j] / level)), limit)
+        depth = sqrt(2 * log(2.1 + 1 / (root * fma(square, root, linear)))) + 0.56 * vol * root
+        depth = greater(steep * fma(depth, root, origin), 0.64 * root)
+        share = depth * bend
+        depth /= sqrt(fma(share, fma(share, 0.9, 0.32), 1))
+        boundary.depth[j] = caution * lesser(depth, limit)
 
 
 cdef void load(Boundary** group, Lanes* lanes, Py_ssize_t width) noexcept nogil:
@@ -101,6 +103,7 @@ cdef void load(Boundary** group, Lanes* lanes, Py_ssize_t width) noexcept nogil:
     for i in range(width):
         boundary = group[i]
         lanes.div[i], lanes.vol[i], lanes.side[i] = boundary.div, boundary.vol, boundary.side
+        lanes.inverse_vol[i] = 1 / boundary.vol
         lanes.origin[i] = boundary.origin / boundary.vol
         lanes.drift[i] = (boundary.rate - boundary.div) / boundary.vol + 0.5 * boundary.vol
         lanes.origin_rate[i] = boundary.rate if boundary.origin == 0 else boundary.div
@@ -137,17 +140,17 @@ cdef inline void fill_points(
     cdef const double* basis
     cdef double root, inverse, depth, rise
     cdef Exponential parts
-    cdef Py_ssize_t i, j, k, p, total = scheme.points * width
+    cdef Py_ssize_t i, j, k, p, total = integral.points * width
     for p in range(total):
         points.depth[p] = 0
     for j in range(0, scheme.nodes, 4):
-        for k in range(scheme.points):
+        for k in range(integral.points):
             basis = &integral.basis[k][j]
             add_four(
                 &points.depth[k * width], lanes.depth[j], LANES,
                 basis[0], basis[1], basis[2], basis[3], width,
             )
-    for k in range(scheme.points):
+    for k in range(integral.points):
         root = integral.root_lag[k]
         inverse = 1 / root
         for i in range(width):
@@ -158,10 +161,10 @@ cdef inline void fill_points(
             )
             points.discount[p] = -lanes.div[i] * (root * root)
             # e^x − 1 without cancellation, for boundaries a hair from their origin.
-            parts = split_exp(lanes.side[i] * lanes.vol[i] * depth, -0.0, 0)
+            parts = split_exp(lanes.side[i] * lanes.vol[i] * greater(depth, 0.0), -0.0, 0)
             rise = lanes.origin_rate[i] * fma(parts.scale, parts.excess, parts.scale - 1)
-            points.growth[p] = lanes.origin_rate[i] + rise
-            points.source[p] = (rise + (lanes.origin_rate[i] - lanes.div[i])) / lanes.vol[i]
+            points.growth[p] = select(depth > 0, lanes.origin_rate[i] + rise, 0.0)
+            points.source[p] = (rise + (lanes.origin_rate[i] - lanes.div[i])) * lanes.inverse_vol[i]
     for p in range(total):
         points.bell[p] = bell_of(fma(-0.5 * points.d[p], points.d[p], points.discount[p]))
         points.discount[p] = bell_of(points.discount[p])
@@ -185,7 +188,7 @@ cdef inline void fill_equation(
     cdef Py_ssize_t i, j, k, p
     for i in range(width):
         odds[i] = flow[i] = 0
-    for k in range(scheme.points):
+    for k in range(integral.points):
         weight = PEAK_DENSITY * integral.weight[k] / integral.root_lag[k]
         for i in range(width):
             p = k * width + i
@@ -209,7 +212,7 @@ cdef inline void fill_equation(
         vol_slope[i] = density * fma(
             lanes.vol[i] - lanes.drift[i], root, -lanes.origin[i] * inverse
         )
-    for k in range(scheme.points):
+    for k in range(integral.points):
         root = integral.root_lag[k]
         inverse = 1 / root
         weight = PEAK_DENSITY * integral.weight[k] * inverse
@@ -233,7 +236,7 @@ cdef inline void fill_equation(
     for i in range(width):
         equation.slope[node][i] = own_slope[i]
         equation.vol_slope[i] = vol_slope[i]
-    for k in range(0, scheme.points, 4):
+    for k in range(0, integral.points, 4):
         for j in range(scheme.nodes):
             add_four(
                 equation.slope[j], &points.pull[k * width], width, integral.basis[k][j],
@@ -318,15 +321,20 @@ cdef Pass take_step(Boundary** group, Output sizes, Py_ssize_t width) noexcept n
             group[i].response[j] = -equations[j].vol_slope[i]
 
 
-cdef void solve_boundaries(Boundary** pending, Py_ssize_t count, double tolerance) noexcept nogil:
+cdef void iterate(Boundary** boundaries, Py_ssize_t count, double tolerance) noexcept nogil:
+    cdef Boundary* pending[MAX_BOUNDARIES]
     cdef double sizes[LANES]
-    cdef Py_ssize_t i, first, width, kept
+    cdef Py_ssize_t i, first, width, kept = 0
     for i in range(count):
-        if not pending[i].solved:
-            guess(pending[i])
+        boundaries[i].solved = False
+        pending[kept] = boundaries[i]
+        # Terms of size e^(−qτ) cancel, and beyond this no trustworthy digit would be left.
+        kept += boundaries[i].div >= -9
+    count = kept
     for _ in range(MAX_STEPS):
         kept = 0
-        for first in range(0, count, 16):
+        first = 0
+        while first < count:
             width = min(<Py_ssize_t>LANES, count - first)
             take_step(pending + first, sizes, width)
             for i in range(width):
@@ -334,4 +342,21 @@ cdef void solve_boundaries(Boundary** pending, Py_ssize_t count, double toleranc
                 if sizes[i] > tolerance:
                     pending[kept] = pending[first + i]
                     kept += 1
+            first += width
         count = kept
+
+
+cdef void solve_boundaries(Boundary** pending, Py_ssize_t count, double tolerance) noexcept nogil:
+    # Far outside market ranges a guess can be too deep; Newton's method is safer from below.
+    cdef double caution = 1
+    cdef Py_ssize_t i, kept
+    while count and caution > 0.05:
+        for i in range(count):
+            if not pending[i].solved:
+                guess(pending[i], caution)
+        iterate(pending, count, tolerance)
+        kept = 0
+        for i in range(count):
+            pending[kept] = pending[i]
+            kept += not pending[i].solved
+        count, caution = kept, 0.4 * caution

@@ -5,7 +5,7 @@ floor, which is close to linear in vol even where the option is about to be exer
 boundary starts from the last one, moved along its derivative by vol.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isnan, log, sqrt
 
 from fastvol._core.american_premium cimport (
     FULL, ROUGH, Effort, Put, prepare_put, step_out_of_exercise, value_puts,
@@ -105,12 +105,21 @@ cdef bint begin_row(
     return False
 
 
+cdef double newton_step(double excess, double vega, double target, double floor) noexcept nogil:
+    # As a share of the vol; vega is by ln(vol).
+    cdef double ratio = target / excess
+    if floor > 0 or 0.5 < ratio < 2:
+        return 2 * (sqrt(ratio) - 1) * (excess / vega)
+    # Far out of the money, the log of the price is linear in 1/vol².
+    return 1 / sqrt(1 - 2 * min((log(target) - log(excess)) * (excess / vega), 0.375)) - 1
+
+
 cdef bint take_step(
     Options rows, Unknown* unknown, double european, double european_vega, bint trusted
 ) noexcept nogil:
     # True once unknown.vol is the answer.
     cdef Put* put = &unknown.put
-    cdef double unit = received(rows, unknown.row), vol = unknown.vol, step, proposal
+    cdef double unit = received(rows, unknown.row), vol = unknown.vol, step = NAN, proposal
     cdef double target = rows.quantity[unknown.row] - unknown.floor
     cdef double excess = 0 if put.exercised else european + unit * put.premium - unknown.floor
     cdef double root_t = sqrt(rows.t[unknown.row])
@@ -120,16 +129,15 @@ cdef bint take_step(
     if trusted and excess == target:
         return True
     if excess > 0:
-        step = 2 * sqrt(excess) * (sqrt(target) - sqrt(excess))
-        step /= vol * european_vega + unit * put.vega
-    else:
+        step = newton_step(excess, vol * european_vega + unit * put.vega, target, unknown.floor)
+    elif unknown.floor > 0 and unknown.floor == payoff(rows, unknown.row):
         step = step_out_of_exercise(put, target / unit)
     if trusted:
         if excess < target:
             unknown.low = vol
         else:
             unknown.high = vol
-        if fabs(step) < LAST_STEP and excess > 0:
+        if fabs(step) < LAST_STEP and 0.5 * target < excess < 2 * target:
             unknown.vol = vol * (1 + step)
             return True
     proposal = vol * min(max(1 + step, 0.25), 4)

@@ -1,12 +1,13 @@
 """The early-exercise premium: choose the span of time to solve, find the boundaries, integrate."""
 
-from libc.math cimport INFINITY, NAN, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt
 
-from fastvol._core.american_boundary cimport Boundary, solve_boundaries
+from fastvol._core.american_boundary cimport MAX_BOUNDARIES, Boundary, solve_boundaries
 from fastvol._core.american_integral cimport Quadrature, add_boundary, log_boundary
 from fastvol._core.american_rules cimport Scheme, fill_rule, fill_scheme
 from fastvol._core.elementwise cimport BLOCK
 from fastvol._core.lanes cimport Pass
+from fastvol._core.normal cimport norm_cdf
 
 
 cdef enum:
@@ -24,24 +25,27 @@ cdef struct Search:
 
 
 cdef Scheme[SCHEME_COUNT] SCHEMES
-cdef Quadrature PRICE_RULES, SMOOTH_RULES
-cdef double[3] TOLERANCES = [3e-2, 3e-5, 1e-9]  # by Effort
+cdef Quadrature RULES, FINE_RULES
+cdef double[3] TOLERANCES = [3e-2, 1e-4, 1e-8]  # by Effort
 
 fill_scheme(&SCHEMES[0], 8, 8)
 fill_scheme(&SCHEMES[1], 12, 12)
-fill_scheme(&SCHEMES[2], 16, 16)
-fill_rule(&PRICE_RULES.early, 24)
-fill_rule(&PRICE_RULES.late, 16)
-PRICE_RULES.offset = 0.01
-fill_rule(&SMOOTH_RULES.early, 64)
-fill_rule(&SMOOTH_RULES.late, 32)
-SMOOTH_RULES.offset = 0
+fill_scheme(&SCHEMES[2], 16, 12)
+fill_rule(&RULES.early, 24)
+fill_rule(&RULES.late, 16)
+RULES.offset = 0.01
+fill_rule(&FINE_RULES.early, 64)
+fill_rule(&FINE_RULES.late, 32)
+FINE_RULES.offset = 0
 
 
 cdef void prepare_put(Put* put, double years) noexcept nogil:
     # The premium, and its error, grow with this. Vol has no say, so prices are smooth in vol.
     cdef double stake = max(put.rate, put.rate - put.div) * sqrt(years)
-    put.upper.scheme = put.lower.scheme = &SCHEMES[(stake > 0.0413) + (stake > 0.353)]
+    if put.div > put.rate:
+        # Such a boundary turns sharply part-way, when the strike comes within its reach.
+        stake *= min(put.div / put.rate, 1.53) ** 7
+    put.upper.scheme = put.lower.scheme = &SCHEMES[(stake > 0.0331) + (stake > 0.217)]
     put.upper.side, put.lower.side = 1, -1
     put.upper.solved = put.lower.solved = put.closed = False
     put.span, put.solved_vol = 1, put.vol
@@ -78,7 +82,7 @@ cdef void set_span(Put* put, double span) noexcept nogil:
 
 
 cdef void solve_puts(Put** puts, Py_ssize_t count, double tolerance) noexcept nogil:
-    cdef Boundary* pending[2 * BLOCK]
+    cdef Boundary* pending[MAX_BOUNDARIES]
     cdef Py_ssize_t i, total
     cdef int size
     for size in range(SCHEME_COUNT):
@@ -150,7 +154,7 @@ cdef void find_boundaries(Put** puts, Py_ssize_t count, double tolerance) noexce
         solve_puts(pending, searching, min(tolerance, 1e-3))
         kept = 0
         for i in range(searching):
-            if not advance_search(&searches[i], 0.03 * tolerance):
+            if not advance_search(&searches[i], 0.01 * tolerance):
                 searches[kept] = searches[i]
                 kept += 1
         searching = kept
@@ -164,32 +168,56 @@ cdef Pass integrate(
     add_boundary(put, boundary, facing, rules)
 
 
-cdef void find_premium(Put* put, const Quadrature* rules) noexcept nogil:
-    cdef double facing = 1 if put.moneyness > log_boundary(&put.upper) else -1
-    put.exercised = False
-    put.premium = put.slope = put.curvature = put.vega = 0 if is_solved(put) else NAN
-    if not is_solved(put):
+cdef void sum_boundaries(Put* put, double facing, Effort effort) noexcept nogil:
+    cdef bint steep_discounts = max(fabs(put.rate), fabs(put.div)) > 4.1
+    cdef const Quadrature* rules = &FINE_RULES if effort == SMOOTH or steep_discounts else &RULES
+    put.premium = put.slope = put.curvature = put.vega = 0
+    integrate(put, &put.upper, facing, rules)
+    if put.rate < 0:
+        integrate(put, &put.lower, facing, rules)
+
+
+cdef const Boundary* nearest_boundary(const Put* put) noexcept nogil:
+    if put.rate < 0 and 2 * put.moneyness < log_boundary(&put.upper) + log_boundary(&put.lower):
+        return &put.lower
+    return &put.upper
+
+
+cdef double mismatch(const Put* put, const Boundary* boundary) noexcept nogil:
+    # The value at the boundary less the payoff there, which only the method's error keeps from 0.
+    cdef Put edge = put[0]
+    edge.moneyness = log_boundary(boundary)
+    sum_boundaries(&edge, boundary.side, FULL)
+    cdef double d2 = (edge.moneyness + put.rate - put.div) / put.vol - 0.5 * put.vol
+    cdef double european = (
+        exp(-put.rate) * norm_cdf(-d2) - exp(edge.moneyness - put.div) * norm_cdf(-d2 - put.vol)
+    )
+    return edge.premium + (european + expm1(edge.moneyness))
+
+
+cdef void find_premium(Put* put, Effort effort) noexcept nogil:
+    cdef const Boundary* nearest = nearest_boundary(put)
+    cdef double distance = nearest.side * (put.moneyness - log_boundary(nearest)) / nearest.vol
+    put.exercised = is_solved(put) and distance <= 0 and not put.closed
+    if put.exercised or not is_solved(put):
+        put.premium = put.slope = put.curvature = put.vega = 0 if put.exercised else NAN
         return
-    if facing < 0 and not put.closed:
-        put.exercised = put.rate >= 0 or put.moneyness >= log_boundary(&put.lower)
-    if not put.exercised:
-        integrate(put, &put.upper, facing, rules)
-        if put.rate < 0:
-            integrate(put, &put.lower, facing, rules)
+    sum_boundaries(put, nearest.side, effort)
+    # Fading out the mismatch makes the price meet the payoff without a step.
+    if effort == FULL and distance < 0.25 and not put.closed:
+        put.premium -= mismatch(put, nearest) * (1 - 16 * distance * distance) ** 2
 
 
 cdef void value_puts(Put** puts, Py_ssize_t count, Effort effort) noexcept nogil:
     cdef Py_ssize_t i
     find_boundaries(puts, count, TOLERANCES[<int>effort])
     for i in range(count):
-        find_premium(puts[i], &SMOOTH_RULES if effort == SMOOTH else &PRICE_RULES)
+        find_premium(puts[i], effort)
 
 
 cdef double step_out_of_exercise(const Put* put, double excess) noexcept nogil:
     # Just outside a boundary B, the value exceeds the payoff by (r − q·B)·(ln(spot/B)/vol)².
-    cdef const Boundary* nearest = &put.upper
-    if put.rate < 0 and 2 * put.moneyness < log_boundary(&put.upper) + log_boundary(&put.lower):
-        nearest = &put.lower
+    cdef const Boundary* nearest = nearest_boundary(put)
     cdef int last = nearest.scheme.nodes - 1
     cdef double level = log_boundary(nearest)
     cdef double needed = put.vol * sqrt(excess / (put.rate - put.div * exp(level)))

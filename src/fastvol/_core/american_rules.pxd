@@ -8,7 +8,7 @@ cdef extern from *:
 cdef enum:
     # Node and point counts are multiples of four, so that sums can be taken four terms at a time.
     MAX_NODES = 16
-    MAX_POINTS = 16
+    MAX_POINTS = 12
     MAX_RULE = 64
 
 
@@ -21,6 +21,7 @@ cdef struct Rule:
 
 cdef struct Collocation:
     # The integral from expiry to one node's time τ. u is the time to expiry at a point.
+    int points
     double root_lag[MAX_POINTS]  # √(τ − u)
     double weight[MAX_POINTS]
     double basis[MAX_POINTS][MAX_NODES]  # the depth at u for a unit depth at each node
@@ -29,7 +30,6 @@ cdef struct Collocation:
 cdef struct Scheme:
     # A boundary's depth is √u times a polynomial in √u, known by its values at the nodes.
     int nodes
-    int points
     double root_time[MAX_NODES]  # rising to exactly 1
     Collocation integral[MAX_NODES]
     # For a unit depth at each node: that polynomial's Chebyshev series in 2√u − 1, and the
@@ -81,32 +81,36 @@ cdef inline void fill_rule(Rule* rule, int count) noexcept nogil:
         rule.node[k], rule.weight[k] = (1 + x) / 2, 1 / ((1 - x * x) * slope * slope)
 
 
-cdef inline double cardinal(const Scheme* scheme, int j, double root_time) noexcept nogil:
-    # Depth over √u, for a unit depth at node j and none at the others.
-    cdef double value = 1 / scheme.root_time[j]
+cdef inline double cardinal(const Scheme* scheme, int nodes, int j, double root_time) noexcept nogil:
+    # Depth over √u, for a unit depth at node j and none at the others of the first `nodes`.
+    cdef double value = 1 / scheme.root_time[j] if j < nodes else 0.0
     cdef int k
-    for k in range(scheme.nodes):
+    for k in range(nodes):
         if k != j:
             value *= (root_time - scheme.root_time[k]) / (scheme.root_time[j] - scheme.root_time[k])
     return value
 
 
-cdef inline void fill_integrals(Scheme* scheme) noexcept nogil:
+cdef inline void fill_integrals(Scheme* scheme, int points) noexcept nogil:
     # With u = τ·sin²θ the integrands are smooth in θ, though they hold both √u and √(τ − u).
     cdef Rule rule
     cdef Collocation* integral
     cdef double root_u, angle
-    cdef int i, j, k
-    fill_rule(&rule, scheme.points)
+    cdef int i, j, k, nodes
     for i in range(scheme.nodes):
         integral = &scheme.integral[i]
-        for k in range(scheme.points):
+        # Early nodes count for less in a price.
+        integral.points = points - 4 if scheme.root_time[i] < 0.03 * scheme.nodes else points
+        # The first integral lies before all nodes, where a high degree would swing wildly.
+        nodes = scheme.nodes if i else 3
+        fill_rule(&rule, integral.points)
+        for k in range(integral.points):
             angle = HALF_PI * rule.node[k]
             root_u = scheme.root_time[i] * sin(angle)
             integral.root_lag[k] = scheme.root_time[i] * cos(angle)
             integral.weight[k] = 2 * HALF_PI * rule.weight[k] * root_u * integral.root_lag[k]
             for j in range(scheme.nodes):
-                integral.basis[k][j] = root_u * cardinal(scheme, j, root_u)
+                integral.basis[k][j] = root_u * cardinal(scheme, nodes, j, root_u)
 
 
 cdef inline void fill_series(Scheme* scheme) noexcept nogil:
@@ -118,7 +122,7 @@ cdef inline void fill_series(Scheme* scheme) noexcept nogil:
             total = 0
             for k in range(n):
                 angle = HALF_PI * (2 * k + 1) / n
-                total += cardinal(scheme, j, (1 + cos(angle)) / 2) * cos(degree * angle)
+                total += cardinal(scheme, n, j, (1 + cos(angle)) / 2) * cos(degree * angle)
             scheme.series[j][degree] = total * (2 if degree else 1) / n
             scheme.end_slope[j] += scheme.series[j][degree] * (1 + 2 * degree * degree)
 
@@ -127,10 +131,10 @@ cdef inline void fill_scheme(Scheme* scheme, int nodes, int points) noexcept nog
     # A price integrates the boundary's error against roughly (√u)^3.5. Gauss-Radau nodes for
     # that weight cancel most of it: prices are ten times closer than on Chebyshev nodes.
     cdef int j
-    scheme.nodes, scheme.points = nodes, points
+    scheme.nodes = nodes
     find_roots(nodes - 1, 1, 3.5, scheme.root_time)
     for j in range(nodes - 1):
         scheme.root_time[j] = (1 + scheme.root_time[j]) / 2
     scheme.root_time[nodes - 1] = 1
-    fill_integrals(scheme)
+    fill_integrals(scheme, points)
     fill_series(scheme)
