@@ -27,7 +27,8 @@ def whole_number(value: object, name: str, *, minimum: int = 1, maximum: int | N
         if not float(value).is_integer():
             raise ValueError(f"{name} must be a whole number, got {value}")
         value = int(value)
-    if isinstance(value, (bool, np.bool_)) or not hasattr(value, "__index__") or np.ndim(value):
+    is_flag_or_array = isinstance(value, (bool, np.bool_)) or getattr(value, "ndim", 0) > 0
+    if is_flag_or_array or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     number = operator.index(value)
     if number < minimum:
@@ -124,6 +125,11 @@ class Series:
         return int(self.values.shape[1])
 
     @property
+    def labelled(self) -> bool:
+        """Whether results come back as something other than plain arrays."""
+        return type(self.labels) is not _Labels
+
+    @property
     def asset_names(self) -> list[Any]:
         """Column labels, or positions where there are none."""
         return self.labels.asset_names() or list(range(self.assets))
@@ -163,10 +169,15 @@ class Series:
             raise ValueError(
                 f"{self.name} and {other.name} must have one shape, got {shapes[0]} and {shapes[1]}"
             )
-        if type(self.labels) is type(other.labels) and not self.labels.matches(other.labels):
+        alike = type(self.labels) is type(other.labels)
+        if not self.same_times(other) or (alike and self.asset_names != other.asset_names):
             raise ValueError(
                 f"{self.name} and {other.name} have different indexes or columns; align them first"
             )
+
+    def same_times(self, other: Series) -> bool:
+        """False if both have time labels of one library, and they differ."""
+        return type(self.labels) is not type(other.labels) or self.labels.same_times(other.labels)
 
     def _shaped(self, result: NDArray[Any]) -> NDArray[Any]:
         if self.single:
@@ -223,8 +234,8 @@ class _Labels:
     def time_label(self, row: int) -> object:
         return None
 
-    def matches(self, other: _Labels) -> bool:
-        return self.asset_names() == other.asset_names()
+    def same_times(self, other: _Labels) -> bool:
+        return True
 
     def over_time(self, result: NDArray[Any]) -> Any:
         return result
@@ -255,8 +266,8 @@ class _PandasLabels(_Labels):
     def time_label(self, row: int) -> object:
         return str(self.source.index[row]).removesuffix(" 00:00:00")
 
-    def matches(self, other: _Labels) -> bool:
-        return bool(self.source.index.equals(other.source.index)) and super().matches(other)
+    def same_times(self, other: _Labels) -> bool:
+        return bool(self.source.index.equals(other.source.index))
 
     def over_time(self, result: NDArray[Any]) -> Any:
         return self._indexed(result, self.source.index)
@@ -296,6 +307,12 @@ class _PolarsLabels(_Labels):
     def time_label(self, row: int) -> object:
         return self.source[self.times[0]][row] if self.times else None
 
+    def same_times(self, other: Any) -> bool:
+        if not (self.times and other.times):
+            return True
+        ours, theirs = (each.source[each.times[0]].to_numpy() for each in (self, other))
+        return np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == theirs.dtype.kind == "M")
+
     def over_time(self, result: NDArray[Any]) -> Any:
         if not self.is_frame:
             return self._like(self.source, result)
@@ -330,10 +347,9 @@ class _XarrayLabels(_Labels):
     def time_label(self, row: int) -> object:
         return self.source[self.source.dims[0]].values[row]
 
-    def matches(self, other: _Labels) -> bool:
+    def same_times(self, other: _Labels) -> bool:
         times = [each.source.indexes.get(each.source.dims[0]) for each in (self, other)]
-        same_times = times[0] is None or times[1] is None or times[0].equals(times[1])
-        return same_times and super().matches(other)
+        return bool(times[0] is None or times[1] is None or times[0].equals(times[1]))
 
     def over_time(self, result: NDArray[Any]) -> Any:
         array = self._array(result, self.source.dims, self.source.coords)

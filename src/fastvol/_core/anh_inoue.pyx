@@ -185,8 +185,9 @@ cdef void prepare(Problem* problem, Py_ssize_t lags, double* memory) noexcept no
         shape.long_run = shape.short_run + lags
         shape.short_slope = shape.long_run + lags
         shape.long_slope = shape.short_slope + lags
+    cdef double step = log(HIGHEST / LOWEST) / (GRID - 1)
     for node in range(GRID - 1):
-        set_shape(&problem.grid[node], lags, LOWEST * exp(node * log(HIGHEST / LOWEST) / (GRID - 1)))
+        set_shape(&problem.grid[node], lags, LOWEST * exp(node * step))
     set_shape(&problem.grid[GRID - 1], lags, HIGHEST)
 
 

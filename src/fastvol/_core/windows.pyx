@@ -1,8 +1,8 @@
 """Log returns and moving statistics. Every array holds one series a row.
 
 A moving statistic never subtracts what leaves the window, so a spike or a NaN touches only the
-windows that hold it. The series is cut into blocks. A window is a suffix of the block that it starts
-in, then a core that it shares with the others that start there, then a prefix of what follows.
+windows that hold it. The series is cut into blocks. A window is a suffix of the block in which it
+starts, then a core that it shares with the others that start there, then a prefix of what follows.
 """
 
 from libc.float cimport DBL_MAX, DBL_MIN
@@ -14,8 +14,10 @@ from fastvol._core.lanes cimport Input, Output, Pass, fma, prefetch, select
 cdef enum:
     RATIO_BLOCK = 512
     LANES = 8
-    MIN_BLOCK = 64
-    SCRATCH_ARRAYS = 5
+    MIN_BLOCK = 112
+    SCRATCH_ARRAYS = 2
+    SHORT_WINDOW = 5
+    SHORT_RUN = 256
 
 cdef double SERIES_LIMIT = 0.125
 
@@ -62,7 +64,9 @@ cdef Py_ssize_t log_ratio_block(
     return invalid
 
 
-def log_ratios(const double[:, ::1] new, const double[:, ::1] old, Py_ssize_t lag, double[:, ::1] out):
+def log_ratios(
+    const double[:, ::1] new, const double[:, ::1] old, Py_ssize_t lag, double[:, ::1] out
+):
     """out[:, i] = ln(new[:, i + lag] / old[:, i]). False if a price is infinite or not positive."""
     cdef Py_ssize_t row, block, start, count = out.shape[1], invalid = 0
     with nogil:
@@ -84,13 +88,14 @@ cdef struct Moments:
 
 
 cdef struct Plan:
-    # window = blocks·block + extra
-    Py_ssize_t window, blocks, block, extra
+    Py_ssize_t window, blocks, block  # a window spans `blocks` blocks, and a few rows more
     bint centred
-    double periods  # 0 to leave results as they are, else to turn them into annualised vols
+    double share  # 1 / window
+    double scale  # from a window's sum to its result
+    bint root  # whether the square root is then taken
     double* means  # of each block of the series
     double* spreads  # each block's sum of squared deviations
-    double* scratch  # SCRATCH_ARRAYS of (block + 1)·LANES
+    double* scratch  # SCRATCH_ARRAYS of block·LANES
 
 
 cpdef Py_ssize_t block_size(Py_ssize_t window) noexcept nogil:
@@ -133,88 +138,118 @@ cdef void summarise_blocks(const Plan* plan, const double* x, Py_ssize_t count) 
         plan.spreads[i] = block.square - shift * block.total
 
 
-cdef Moments core_moments(
-    const Plan* plan, const double* x, Py_ssize_t index, double centre
+cdef struct Sums:
+    # Running sums of deviations from a centre, a block to each vector lane.
+    double centre[LANES]
+    double total[LANES]
+    double square[LANES]
+
+
+cdef inline void add(Sums* sums, Py_ssize_t lane, double value) noexcept nogil:
+    cdef double d = value - sums.centre[lane]
+    sums.total[lane] += d
+    sums.square[lane] = fma(d, d, sums.square[lane])
+
+
+cdef inline void start_with_cores(
+    const Plan* plan, Input x, Py_ssize_t first, int lanes, Sums* sums
 ) noexcept nogil:
-    """What follows block `index` in all the windows that start in it."""
-    cdef Moments means = moments(plan.means + index + 1, plan.blocks - 1, centre)
-    cdef Moments spreads = moments(plan.spreads + index + 1, plan.blocks - 1, 0)
-    cdef Moments core = moments(x + (index + plan.blocks) * plan.block, plan.extra, centre)
-    core.total += plan.block * means.total
-    core.square += plan.block * means.square + spreads.total
-    return core
-
-
-cdef inline void interleave(
-    Input x, Py_ssize_t stride, Py_ssize_t count, Input centres, int lanes, Output rows
-) noexcept nogil:
-    cdef Py_ssize_t i, lane
-    for i in range(count):
+    """Sum what follows each block in all the windows that start in it."""
+    cdef Py_ssize_t i, lane, block = plan.block
+    cdef double d
+    for lane in range(lanes):
+        # A centre taken from within every window bounds the cancellation in Σd² − (Σd)²/n.
+        d = plan.means[first + lane + 1] if plan.blocks > 1 else x[(lane + 1) * block - 1]
+        sums.centre[lane] = d if plan.centred else 0
+        sums.total[lane] = sums.square[lane] = 0
+    for i in range(first + 1, first + plan.blocks):
         for lane in range(lanes):
-            rows[i * lanes + lane] = x[lane * stride + i] - centres[lane]
-
-
-cdef inline void separate(Input rows, Py_ssize_t count, int lanes, Output out) noexcept nogil:
-    cdef Py_ssize_t i, lane
-    for i in range(count):
+            d = plan.means[i + lane] - sums.centre[lane]
+            sums.total[lane] = fma(block, d, sums.total[lane])
+            sums.square[lane] += fma(block * d, d, plan.spreads[i + lane])
+    for i in range(plan.blocks * block, plan.window):
         for lane in range(lanes):
-            out[lane * count + i] = rows[i * lanes + lane]
+            add(sums, lane, x[lane * block + i])
 
 
 cdef inline void sum_suffixes(
-    Input rows, Py_ssize_t count, int lanes, Output totals, Output squares
+    Input x, Py_ssize_t block, int lanes, Sums sums, Output totals, Output squares
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count * lanes - 1, -1, -1):
-        totals[i] = totals[i + lanes] + rows[i]
-        squares[i] = fma(rows[i], rows[i], squares[i + lanes])
+    cdef Py_ssize_t i, lane
+    for i in range(block - 1, -1, -1):
+        for lane in range(lanes):
+            add(&sums, lane, x[lane * block + i])
+            totals[i * lanes + lane] = sums.total[lane]
+            squares[i * lanes + lane] = sums.square[lane]
+
+
+cdef inline double result_of(const Plan* plan, double total, double square) noexcept nogil:
+    cdef double spread = fma(-plan.share * total, total, square)
+    cdef double result = plan.scale * select(plan.centred, spread, total)
+    return sqrt(result) if plan.root else result
 
 
 cdef inline void add_prefixes(
-    const Plan* plan, Py_ssize_t count, int lanes, Input suffix_totals, Input suffix_squares,
-    Output totals, Output squares, Output rows,
+    Plan plan, Input x, Py_ssize_t count, int lanes, Sums sums, Input totals, Output squares
 ) noexcept nogil:
-    """Sum `rows` forwards, and replace each by the result of the window that stops just short."""
-    cdef Py_ssize_t i
-    cdef bint centred = plan.centred
-    cdef double total, square, result, periods = plan.periods
-    cdef double share = 1.0 / plan.window, sample_share = 1.0 / max(plan.window - 1, 1)
-    for i in range(lanes):
-        totals[i] = squares[i] = 0
-    for i in range(count * lanes):
-        total = suffix_totals[i] + totals[i]
-        square = suffix_squares[i] + squares[i]
-        totals[i + lanes] = totals[i] + rows[i]
-        squares[i + lanes] = fma(rows[i], rows[i], squares[i])
-        result = select(centred, sample_share * fma(-share * total, total, square), share * total)
-        rows[i] = sqrt(periods * result) if periods else result
+    """Replace each suffix's sum of squares by the result of its whole window."""
+    cdef Py_ssize_t i, lane
+    for lane in range(lanes):
+        sums.total[lane] = sums.square[lane] = 0
+        squares[lane] = result_of(&plan, totals[lane], squares[lane])
+    for i in range(1, count):
+        for lane in range(lanes):
+            add(&sums, lane, x[lane * plan.block + i - 1])
+            squares[i * lanes + lane] = result_of(
+                &plan,
+                totals[i * lanes + lane] + sums.total[lane],
+                squares[i * lanes + lane] + sums.square[lane],
+            )
+
+
+cdef inline void separate(Input results, Py_ssize_t count, int lanes, Output out) noexcept nogil:
+    cdef Py_ssize_t i, lane
+    for i in range(count):
+        for lane in range(lanes):
+            out[lane * count + i] = results[i * lanes + lane]
 
 
 cdef inline void scan_blocks(
     const Plan* plan, const double* x, Py_ssize_t first, int lanes, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """The first `count` windows that start in each of `lanes` blocks, a block to a vector lane."""
-    cdef Py_ssize_t lane, block = plan.block, size = (block + 1) * LANES
-    cdef double* rows = plan.scratch
-    cdef double* sums = plan.scratch + size
-    cdef double centres[LANES]
-    cdef Moments core = Moments(0, 0)
-    for lane in range(lanes):
-        # A centre taken from within every window bounds the cancellation in Σd² − (Σd)²/n.
-        if plan.blocks > 1:
-            centres[lane] = plan.means[first + lane + 1] if plan.centred else 0
-            core = core_moments(plan, x, first + lane, centres[lane])
-        else:
-            centres[lane] = x[(first + lane + 1) * block - 1] if plan.centred else 0
-        sums[block * lanes + lane] = core.total
-        sums[size + block * lanes + lane] = core.square
-    for lane in range(count * lanes // LANES):
-        prefetch(out + first * block + lane * LANES)
-    interleave(x + first * block, block, block, centres, lanes, rows)
-    sum_suffixes(rows, block, lanes, sums, sums + size)
-    interleave(x + first * block + plan.window, block, count - 1, centres, lanes, rows)
-    add_prefixes(plan, count, lanes, sums, sums + size, sums + 2 * size, sums + 3 * size, rows)
-    separate(rows, count, lanes, out + first * block)
+    """The first `count` windows that start in each of `lanes` blocks."""
+    cdef Py_ssize_t start = first * plan.block
+    cdef double* totals = plan.scratch
+    cdef double* squares = plan.scratch + plan.block * LANES
+    cdef Sums sums
+    cdef Py_ssize_t line
+    for line in range(count * lanes // LANES):
+        prefetch(out + start + line * LANES)
+    start_with_cores(plan, x + start, first, lanes, &sums)
+    sum_suffixes(x + start, plan.block, lanes, sums, totals, squares)
+    add_prefixes(plan[0], x + start + plan.window, count, lanes, sums, totals, squares)
+    separate(squares, count, lanes, out + start)
+
+
+cdef Pass short_row(Plan plan, Input x, Py_ssize_t count, Output out) noexcept nogil:
+    """Sum each window afresh, which for a few rows costs less than setting up its blocks."""
+    cdef double totals[SHORT_RUN]
+    cdef double squares[SHORT_RUN]
+    cdef Py_ssize_t run, start, size, i, age
+    cdef double d
+    for run in range((count + SHORT_RUN - 1) // SHORT_RUN):
+        start = run * SHORT_RUN
+        size = min(<Py_ssize_t>SHORT_RUN, count - start)
+        for i in range(size):
+            totals[i] = select(plan.centred, 0, x[start + i])
+            squares[i] = 0
+        for age in range(1, plan.window):
+            for i in range(size):
+                d = x[start + i + age] - select(plan.centred, x[start + i], 0)
+                totals[i] += d
+                squares[i] = fma(d, d, squares[i])
+        for i in range(size):
+            out[start + i] = result_of(&plan, totals[i], squares[i])
 
 
 cdef Pass moving_row(Plan plan, const double* x, Py_ssize_t count, double* out) noexcept nogil:
@@ -239,18 +274,22 @@ def moving(
     """
     cdef Py_ssize_t row, count = x.shape[1] - window + 1, block = block_size(window)
     cdef Py_ssize_t summaries = x.shape[1] // block if window >= 2 * block else 0
-    cdef Py_ssize_t scratch = SCRATCH_ARRAYS * (block + 1) * LANES
+    cdef Py_ssize_t scratch = SCRATCH_ARRAYS * block * LANES
     cdef double* memory = <double*>malloc((2 * summaries + scratch + LANES) * sizeof(double))
     if memory == NULL:
         raise MemoryError
     cdef double* aligned = memory + (-<size_t>memory // sizeof(double)) % LANES
     cdef Plan plan = Plan(
-        window, window // block, block, window % block, centred, periods,
+        window, window // block, block, centred, 1.0 / window,
+        (periods if periods else 1.0) / (window - centred), periods != 0,
         aligned + scratch, aligned + scratch + summaries, aligned,
     )
     with nogil:
         for row in range(x.shape[0] if count > 0 else 0):
-            moving_row(plan, &x[row, 0], count, &out[row, column])
+            if window <= SHORT_WINDOW:
+                short_row(plan, &x[row, 0], count, &out[row, column])
+            else:
+                moving_row(plan, &x[row, 0], count, &out[row, column])
     free(memory)
 
 

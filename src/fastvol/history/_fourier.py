@@ -54,7 +54,7 @@ class FourierFit:
         Where s(t) is below zero (see `negative`) it counts as zero.
         """
         path = np.maximum(self._path(horizon), 0)
-        return self._series.per_asset(np.sqrt(np.mean(path**2, axis=0)))
+        return self._series.per_asset(np.hypot.reduce(path / np.sqrt(len(path)), axis=0))
 
     def _path(self, horizon: int) -> Floats:
         steps = np.arange(whole_number(horizon, "horizon"))[:, np.newaxis]
@@ -97,7 +97,7 @@ def fit_fourier(vol: Any, *, terms: int = 8) -> FourierFit:
     return FourierFit(
         r2=series.per_asset(r2),
         mean=series.per_asset(mean),
-        negative=series.per_asset((fitted < 0).any(axis=1)),
+        negative=series.per_asset(np.count_nonzero(fitted < 0, axis=1) > 0),
         converged=series.per_asset(usable),
         frequencies=frequencies,
         amplitudes=amplitudes,
@@ -124,9 +124,11 @@ def _why_unusable(series: Series, broken: NDArray[np.bool_]) -> str:
 def _fit(values: Floats, terms: int) -> tuple[Floats, Floats, Floats, Floats]:
     """The mean, r², fitted values, and frequencies, amplitudes and phases of each row."""
     size = values.shape[1]
+    # In units of a power of two near the largest value, no square overflows or vanishes.
+    unit = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1, keepdims=True))[1])
     # Measured from its first value, a constant series is exactly zero.
-    offsets = values - values[:, :1]
-    mean = values[:, 0] + offsets.mean(axis=1)
+    offsets = values / unit - values[:, :1] / unit
+    mean = values[:, :1] + unit * offsets.mean(axis=1, keepdims=True)
     spectrum = np.fft.rfft(offsets)
     bins = 1 + np.argsort(-np.abs(spectrum[:, 1:]), axis=1, kind="stable")[:, :terms]
     largest = np.take_along_axis(spectrum, bins, axis=1)
@@ -138,6 +140,6 @@ def _fit(values: Floats, terms: int) -> tuple[Floats, Floats, Floats, Floats]:
     unexplained = (offsets - waves).var(axis=1)
     r2 = 1 - np.divide(unexplained, total, out=np.zeros_like(total), where=total > 0)
     # Every bin but the one at half the sampling rate has a conjugate twin.
-    amplitudes = np.where(2 * bins == size, 1, 2) * np.abs(largest) / size
+    amplitudes = np.where(2 * bins == size, 1, 2) * np.abs(largest) / size * unit
     found = np.stack([bins / size, amplitudes, np.angle(largest)])
-    return mean, r2, mean[:, np.newaxis] + waves, found
+    return mean[:, 0], r2, mean + unit * waves, found

@@ -46,7 +46,7 @@ def memory_test(
 ) -> MemoryTest:
     """Compare one series' Anh-Inoue curve with those of random walks of the same length.
 
-    Three in four 90-day random walks fit p > 0, so the sign of p shows nothing. The walks here are
+    Four in five 90-day random walks fit p > 0, so the sign of p shows nothing. The walks here are
     the series' own returns, less their mean, with random signs: they keep its heavy tails and its
     calm and wild spells, and lose any memory of direction. Missing returns are left out. One `seed`
     always gives one result.

@@ -13,7 +13,7 @@ from fastvol._arrays.series import Floats, as_floats, finite_number, positive_nu
 def mean_decay(x: Floats | float) -> Floats:
     """(1 − e^−x)/x, the mean of e^−s over [0, x], which is 1 at 0."""
     x = np.asarray(x)
-    return np.divide(-np.expm1(-x), x, out=np.ones(x.shape), where=x != 0)  # type: ignore[no-any-return]
+    return np.divide(-np.expm1(-x), x, out=np.ones(x.shape), where=x != 0)
 
 
 def checked_horizons(t: Any) -> Floats:

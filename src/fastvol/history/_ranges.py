@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, as_series, whole_number
+from fastvol._arrays.series import Floats, Series, as_series, whole_number
 from fastvol.history._returns import log_ratios
 from fastvol.history._tiles import moving_mean, moving_variance, moving_vol
 
@@ -114,7 +114,11 @@ def yang_zhang_vol(
     vol = moving_vol(
         variance, inputs, window=window, span=window + 1, periods=periods, workers=workers
     )
-    return inputs[-1].over_time(vol)
+    return _labelled(inputs).over_time(vol)
+
+
+def _labelled(inputs: list[Series]) -> Series:
+    return next((series for series in inputs if series.labelled), inputs[0])
 
 
 def _log_range(high: Floats, low: Floats) -> Floats:
@@ -136,4 +140,4 @@ def _mean_of_bars(
     window = whole_number(window, "window")
     inputs = [as_series(prices, name) for name, prices in bars.items()]
     vol = moving_vol(term, inputs, window=window, span=window, periods=periods, workers=workers)
-    return inputs[-1].over_time(vol)
+    return _labelled(inputs).over_time(vol)
