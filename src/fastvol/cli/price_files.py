@@ -17,7 +17,7 @@ from fastvol.cli.options import add_text_options, given, positive_number, text_o
 from fastvol.cli.report import counted
 from fastvol.io import periods_per_year, read_prices
 
-_FREQUENCIES = {
+_FREQUENCIES: dict[float, tuple[str, str]] = {
     365: ("daily", "day"),
     252: ("daily", "day"),
     52: ("weekly", "week"),
@@ -55,7 +55,7 @@ class PriceFile:
     @property
     def unit(self) -> str:
         """What one row is: "day", "week", "month" and so on, else "period"."""
-        return _FREQUENCIES.get(self.periods, ("", "period"))[1]  # type: ignore[call-overload, no-any-return]
+        return _FREQUENCIES.get(self.periods, ("", "period"))[1]
 
     def columns(self, *names: str) -> list[Floats] | None:
         """The named prices, NaN where missing, or None unless the file has them all."""
@@ -70,7 +70,7 @@ class PriceFile:
         return max(round(trading_days * self.periods / 252), minimum)
 
     def summary(self) -> str:
-        frequency = _FREQUENCIES.get(self.periods, ("",))[0]  # type: ignore[call-overload]
+        frequency = _FREQUENCIES.get(self.periods, ("",))[0]
         prices = counted(len(self), f"{frequency} price".strip())
         dates = self.table["date"]
         return f"{self.name}: {prices}, {dates[0]} to {dates[-1]}, {self.periods:g} a year"
@@ -126,7 +126,7 @@ def load_prices(path: str, args: argparse.Namespace) -> PriceFile:
 def load_implied(path: str, prices: PriceFile, args: argparse.Namespace) -> Floats:
     """A file of implied vols, such as the VIX, as decimals on the dates of `prices`.
 
-    Dates that the file lacks are NaN. Index points or percent (16.4) are told from decimals by size.
+    Dates that the file lacks are NaN. Index points (16.4) are told from decimals by their size.
     """
     name = os.path.basename(path)
     # What is odd in a price, such as doubling in a day, is not in a vol.
@@ -160,4 +160,5 @@ def on_dates(dates: pl.Series, values: pl.Series, prices: PriceFile) -> Floats:
 
 
 def _read(path: str, **options: Any) -> pl.DataFrame:
-    return read_prices(path, **options)  # type: ignore[return-value]
+    table: pl.DataFrame = read_prices(path, **options)
+    return table
