@@ -21,8 +21,6 @@ from tests.chains.synthetic import (
     with_notes,
 )
 
-pytestmark = pytest.mark.kernels
-
 ADDED = [
     *("t", "forward", "rate", "div", "mid", "iv", "iv_bid", "iv_ask"),
     *("delta", "gamma", "vega", "theta", "rho", "status"),
@@ -30,6 +28,7 @@ ADDED = [
 CALLS = pl.col("kind") == "call"
 
 
+@pytest.mark.kernels
 def test_forward_and_smile_come_back_without_a_dividend_forecast():
     chain = make_chain(skew=-0.3)
     solved = fv.solve_chain(chain, rate=0.04)
@@ -48,6 +47,7 @@ def test_bid_and_ask_vols_reprice_their_quotes():
         np.testing.assert_allclose(black_scholes(sign, 100, *terms, 0.04, 0.015), solved[price])
 
 
+@pytest.mark.kernels
 def test_greeks_are_derivatives_in_the_spot_model():
     solved = fv.solve_chain(make_chain(strikes=range(90, 111, 5)), rate=0.04)
     base = {"sign": np.where(solved["kind"] == "call", 1, -1), "spot": 100.0, "vol": 0.25}
@@ -79,6 +79,7 @@ def test_rate_and_vol_come_back_in_any_market(spot, vol, rate, div):
 
 
 @pytest.mark.parametrize("strikes", [[100], [95, 100], [70, 100, 130], [90, 95, 100, 105]])
+@pytest.mark.kernels
 def test_stale_quotes_move_neither_forward_nor_rate(strikes):
     stale = pl.col("strike").is_in([float(strike) for strike in strikes]) & CALLS
     chain = changed(make_chain(), stale, bid=pl.col("bid") + 3, ask=pl.col("ask") + 3)
@@ -113,6 +114,7 @@ def test_stale_quotes_move_neither_forward_nor_rate(strikes):
         ({"problem": "line 7: bid 'x' is not a number"}, "malformed"),
     ],
 )
+@pytest.mark.kernels
 def test_a_bad_row_gets_a_status_and_disturbs_no_other(values, status):
     chain = make_chain(days=[91]).with_columns(problem=pl.lit(None, pl.String))
     bad = chain.select(option(85, "call")).to_series()
@@ -137,6 +139,7 @@ def test_without_pairs_the_forward_comes_from_spot_rate_and_yield():
     assert "comes from the spot" in notes
 
 
+@pytest.mark.kernels
 def test_without_pairs_each_row_keeps_its_own_spot():
     chain = pl.concat([make_chain(spot=spot).filter(CALLS) for spot in (99.0, 100.0, 103.0)])
     assert vol_error(fv.solve_chain(chain, rate=0.04, div=0.015)) < 1e-10
@@ -220,6 +223,7 @@ def test_last_prices_stand_in_only_where_nothing_is_quoted():
     assert set(solved.filter(option(100, "put"))["status"]) == {"no_quote"}
 
 
+@pytest.mark.kernels
 def test_results_depend_on_neither_order_nor_threads_nor_other_quote_times():
     days = [
         make_chain(strikes=np.linspace(60, 140, 999), spot=100.0 + day, rate=0.01 * day, now=now)
@@ -232,12 +236,14 @@ def test_results_depend_on_neither_order_nor_threads_nor_other_quote_times():
     assert_frame_equal(together, apart[order], check_exact=True)
 
 
+@pytest.mark.kernels
 def test_every_row_may_have_its_own_quote_time():
     rows = make_chain([91], np.linspace(80, 120, 1500))
     rows = rows.with_columns(pl.col("quote_time") + pl.duration(microseconds=pl.int_range(3000)))
     assert vol_error(fv.solve_chain(rows, rate=0.04, div=0.015)) < 1e-8
 
 
+@pytest.mark.kernels
 def test_repeated_rows_all_come_out():
     chain = make_chain()
     wide = chain.with_columns(bid=pl.col("bid") * 0.5)
@@ -275,6 +281,7 @@ def test_a_solved_chain_can_be_solved_again():
 
 
 @pytest.mark.parametrize("function", [fv.solve_chain, fv.vix, fv.purified])
+@pytest.mark.kernels
 def test_an_empty_chain_gives_an_empty_table(function):
     result = function(make_chain().clear())
     assert result.is_empty()
@@ -317,6 +324,7 @@ _ANY_NUMBER = st.one_of(st.none(), st.floats(), st.floats(0, 200), st.sampled_fr
     ),
     st.sampled_from([None, "european", "american"]),
 )
+@pytest.mark.kernels
 def test_any_numbers_give_a_vol_or_a_status(rows, style):
     schema = {"day": pl.Int64, "kind": pl.String}
     schema |= dict.fromkeys(("strike", "bid", "ask", "spot"), pl.Float64)
@@ -344,6 +352,7 @@ def test_at_the_money_vol_is_the_smile_at_the_forward():
     assert far["atm_vol"].is_nan().all()
 
 
+@pytest.mark.kernels
 def test_cboe_download(real):
     solved = fv.solve_chain(real("chains/cboe_quotedata_spx_2022-06-10.csv"), rate=0.012)
     assert solved.height == 19_670

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from fastvol.cli.report import printable
+
 if TYPE_CHECKING:
     import numpy as np
     import polars as pl
@@ -56,6 +58,7 @@ def figure(
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
+    from matplotlib.text import Text
 
     from fastvol.io import atomic_path
 
@@ -67,6 +70,8 @@ def figure(
         canvas = Figure(figsize=size, layout="constrained")
         canvas.suptitle(title, x=0.01, horizontalalignment="left")
         yield list(canvas.subplots(rows, columns, squeeze=False, **subplots).flat)
+        for text in canvas.findobj(Text):  # a control character would make an SVG unreadable
+            text.set_text("\n".join(map(printable, text.get_text().split("\n"))))
         with atomic_path(path) as scratch:
             canvas.savefig(scratch)
 
