@@ -124,6 +124,23 @@ def test_term_joins_a_chain_to_the_prices_known_on_its_day(run, data_dir):
     assert "long before" in run("term", late, "--prices", spy, fails=True)
 
 
+def test_a_price_file_beside_a_chain_has_its_own_column_flag(run):
+    pl.read_csv(PRICES).select("date", aa="open", bb="close").write_csv("odd.csv")
+    command = ("term", EXAMPLES / "chain.csv", "--prices")
+    assert "--price-column" in run(*command, "odd.csv", fails=True)
+    out = run(*command, "odd.csv", "--price-column", "close=bb")
+    assert re.search("last 1m.*", out)[0] in run(*command, PRICES)
+
+
+def test_history_takes_intraday_bars_once_told_how_many(run, table):
+    times = np.datetime64("2024-01-02T09:30", "ms") + np.arange(100) * np.timedelta64(1, "m")
+    closes = pl.read_csv(PRICES)["close"][:100].to_numpy()
+    pl.DataFrame({"date": times, "close": closes}).write_csv("bars.csv")
+    assert "--periods" in run("history", "bars.csv", fails=True)
+    written = table("history", "bars.csv", "--periods", 98280, "--plot", "p.png")
+    assert_allclose(written["rolling_vol"], fv.rolling_vol(closes, 21, periods=98280))
+
+
 def test_term_from_prices_alone(run):
     model = fv.forecasting.fit_heston_to_prices(pl.read_csv(PRICES)["close"])
     assert f"reversion {model.reversion:.3g} a year" in run("term", "--prices", PRICES)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastvol._arrays.series import Floats
 from fastvol.chains._notes import collect_notes, note
-from fastvol.cli.options import add_text_options, given, positive_number, text_options
+from fastvol.cli.options import _column, add_text_options, given, positive_number, text_options
 from fastvol.cli.report import counted
 from fastvol.io import periods_per_year, read_prices
 
@@ -29,6 +29,8 @@ _FREQUENCIES: dict[float, tuple[str, str]] = {
 }
 # No market has a typical vol of 200%, and no vol index a typical level of 2.
 _LEAST_INDEX_POINTS = 2.0
+# Words of the reader's notes that mean nothing for a vol, which may well double in a day.
+_ONLY_OF_PRICES = ("split", "adjusted", "missing days", " skips ", "range estimators")
 
 
 @dataclass(frozen=True)
@@ -96,23 +98,38 @@ def add_price_options(parser: argparse.ArgumentParser, *, beside_chain: bool = F
         action="store_true",
         help="use the raw close even if there is an adjusted one",
     )
-    if beside_chain:
-        group.add_argument(
-            "--price-column", metavar="HEADER", help="the header of the close, if it is unusual"
-        )
-    else:
-        group.add_argument("--symbol", metavar="NAME", help="the series, in a file of several")
+    group.add_argument("--symbol", metavar="NAME", help="the series, in a file of several")
+    if not beside_chain:
         add_text_options(parser)
+        return
+    group.add_argument(
+        "--price-column",
+        action="append",
+        type=_column,
+        default=[],
+        metavar="NAME=HEADER",
+        help="as --column is for a chain, such as close=PX",
+    )
+    group.add_argument(
+        "--bad-rows", choices=("error", "skip"), help="stop at a malformed price, or go on"
+    )
 
 
-def load_prices(path: str, args: argparse.Namespace) -> PriceFile:
-    """Read a price file as the options of `add_price_options` say, and tell its frequency."""
-    if hasattr(args, "price_column"):
-        options = given(args, "date_order", "bad_rows")
-        options |= {"columns": {"close": args.price_column}} if args.price_column else {}
-    else:
-        options = text_options(args) | given(args, "symbol")
-    table = _read(path, start=args.start, end=args.end, adjust=not args.no_adjust, **options)
+def load_prices(path: str, args: argparse.Namespace, *, beside_chain: bool = False) -> PriceFile:
+    """Read a price file as the options of `add_price_options` say, and tell its frequency.
+
+    With `beside_chain`, --column, --decimal, --encoding and --sheet are left to the chain.
+    """
+    options = given(args, "date_order", "bad_rows") if beside_chain else text_options(args)
+    if columns := getattr(args, "price_column", None):
+        options["columns"] = dict(columns)
+    options |= given(args, "symbol", "start", "end")
+    try:
+        table = _read(path, adjust=not args.no_adjust, **options)
+    except ValueError as error:
+        if not beside_chain:
+            raise
+        raise ValueError(str(error).replace("--column", "--price-column")) from None
     name = os.path.basename(path)
     if table.height < 2:
         raise ValueError(f"{name} has only one price in the dates chosen")
@@ -129,11 +146,13 @@ def load_implied(path: str, prices: PriceFile, args: argparse.Namespace) -> Floa
     Dates that the file lacks are NaN. Index points (16.4) are told from decimals by their size.
     """
     name = os.path.basename(path)
-    # What is odd in a price, such as doubling in a day, is not in a vol.
-    with collect_notes() as notes:
-        table = _read(path, **given(args, "date_order", "bad_rows"))
+    try:
+        with collect_notes() as notes:
+            table = _read(path, **given(args, "date_order", "bad_rows"))
+    except ValueError as error:
+        raise ValueError(f"{error}. Implied vols go under the headers date and close.") from None
     for text in notes:
-        if "left out" in text or "duplicate dates" in text:
+        if not any(words in text for words in _ONLY_OF_PRICES):
             note(text)
     vol = on_dates(table["date"], table["close"], prices)
     if np.isnan(vol).all():

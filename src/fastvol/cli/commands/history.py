@@ -91,7 +91,8 @@ def run(args: argparse.Namespace, report: Report) -> None:
     }
     series = {column: estimate(args.window) for (column, _), estimate in estimators.items()}
     series["ewma_vol"] = history.ewma_vol(prices.close, args.decay, **shared)
-    lag_model = _fit_lags(args, prices)
+    with report.progress("Fitting"):
+        lag_model = _fit_lags(args, prices)
     waves = None
     if len(prices) > args.window + 1:
         waves = history.fit_fourier(series["rolling_vol"], terms=args.terms)

@@ -75,7 +75,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
     require("statsmodels", "cli")
     if not args.files and not args.vix:
         raise ValueError("give a panel of chains, or --vix FILE, or both")
-    prices = load_prices(args.prices, args)
+    prices = load_prices(args.prices, args, beside_chain=bool(args.files))
     horizon = args.horizon or prices.rows_in(_HORIZON, minimum=2)
     predictors = {"vix": load_implied(args.vix, prices, args)} if args.vix else {}
     panel = None

@@ -103,7 +103,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
         quotes = [*typed, *chain]
     model = args.heston or args.model
     if args.prices:
-        prices = _prices_up_to(today, load_prices(args.prices, args))
+        prices = _prices_up_to(today, load_prices(args.prices, args, beside_chain=bool(files)))
         title = f"{title} and {prices.name}" if quotes else prices.name
         prices_alone = not quotes and len(prices) >= _PRICES_TO_FIT
         if model == "prices" or (model == "heston" and prices_alone):
