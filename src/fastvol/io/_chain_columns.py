@@ -10,11 +10,10 @@ from typing import NamedTuple
 from fastvol.chains._notes import note, some
 from fastvol.io._chain_names import SIDED, meaning, side_of
 from fastvol.io._chain_titles import is_caption
-from fastvol.io._header import Header, Layout, is_number_like, simplify
+from fastvol.io._header import MISSING, Header, Layout, is_number_like, simplify
 from fastvol.io._options import column_option
 from fastvol.io._stamps import read_clock, read_stamp
 from fastvol.io._symbols import contract_of
-from fastvol.io._table import MISSING
 
 SIDES = ("call", "put")
 PRICES = ("bid", "ask", "last", "settle")
@@ -191,7 +190,7 @@ def _is_side_by_side(
     named = any(column.side for candidates in prices for column in candidates)
     if named and len(kinds) == 1 and any(not c.side for candidates in prices for c in candidates):
         return False
-    if kinds and len({value.lower() for value in header.values(kinds[0].at)}) > 1:
+    if kinds and {KINDS.get(value.lower()) for value in header.values(kinds[0].at)} >= {*SIDES}:
         return False
     return named or any(len(c) > 1 and c[0].rank == c[1].rank for c in prices)
 

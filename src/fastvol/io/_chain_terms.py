@@ -56,13 +56,14 @@ def read_terms(
     refuse_to_merge(table, [role for role, stamp in stated.items() if stamp], derived)
     own = [table.coded(role) for role in _ROLES if role in table and not stated.get(role)]
     firsts, codes = group_rows([titles.sections, *(c.codes for c in (*own, *derived.values()))])
-    table, titles = table.condensed(firsts, codes), titles.condensed(firsts)
+    whole, table, titles = table, table.condensed(firsts, codes), titles.condensed(firsts)
     terms = {name: values[codes[firsts]] for name, (values, codes) in derived.items()}
     terms |= _words(table, given, titles)
     settlement, style = _conventions(table, given)
     stated_zone = None if settlement is None else parse_settlement(settlement)[1]
     zone = given.timezone or stated_zone or market_of(_symbol(terms)).zone
     terms |= read_times(table, stated, titles, terms.keys(), _symbol(terms), zone)
+    whole.options = table.options  # the order of day and month, for the file's next part
 
     def normalized(columns: _Columns, settlement: str | dt.time | None) -> pl.DataFrame:
         frame = pl.DataFrame(columns)

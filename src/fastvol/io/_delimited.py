@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, takewhile
 
-from fastvol.io._header import Header, Layout, Row, check_width, find_header
+from fastvol.io._header import Header, Layout, Row, check_width, find_header, is_value
 from fastvol.io._options import MOST_LINES_A_RECORD, MOST_TITLE_LINES
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -56,6 +56,8 @@ def _sniff(
 def _merit(header: Header, separator: str, layout: Layout) -> tuple[int, bool, bool, bool, bool]:
     width = len(header.names)
     fitting = sum(len(row.cells) in (width, width + 1) for row in header.sample)
+    if width == 1:
+        fitting = sum(len(row.cells) == 1 and is_value(row.cells[0]) for row in header.sample)
     regular = 2 * fitting >= len(header.sample)
     score = layout.score(header.names) if regular or separator != _SPACES else 0
     named = any(header.names)

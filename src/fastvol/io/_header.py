@@ -5,14 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from fastvol.chains._notes import some
 from fastvol.io._options import MOST_COLUMNS, column_option, quoted
 from fastvol.io._stamps import plain, read_stamp
 
-_NUMBER_LIKE = re.compile(r"[\s$€£¥₹(+−-]*[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?[\s%)$€£]*")
+MISSING = frozenset(
+    ("", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nd", "n/d", "nan", "nat")
+) | {"#n/a", "#n/a n/a", "#na", "null", "none", "nil", "<na>", "<empty>", "\\n", "missing"}
+CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|INR|Rs\.?|zł|kr)"
+_NUMBER_LIKE = re.compile(
+    rf"""[\s(+−="-]*{CURRENCY}?[\s-]*[.,]?\d[\d.,．'’\s]*([eE][+-]?\d+)?{CURRENCY}?[\s%)"s-]*"""
+)
+_FAILED_NUMBER = re.compile(r"(?i)#[a-z/0]+[!?]|[+-]?inf(inity)?|.*\d[.,]\d+")
 _MOST_SUBHEADER_ROWS = 3
 
 
@@ -39,8 +46,14 @@ class Header:
 
     def values(self, index: int) -> list[str]:
         """The first few filled cells of a column."""
-        cells = (row.cells[index].strip() for row in self.sample if index < len(row.cells))
+        cells = (cells[index].strip() for cells in self._data_rows if index < len(cells))
         return [cell for cell in cells if cell]
+
+    @cached_property
+    def _data_rows(self) -> list[list[str]]:
+        """The sample without its captions and footers, which have one filled cell."""
+        rows = [row.cells for row in self.sample]
+        return [cells for cells in rows if sum(bool(c.strip()) for c in cells) > 1] or rows
 
     def listing(self) -> str:
         if not any(self.names):
@@ -178,7 +191,8 @@ def _first_data(rows: Sequence[Row]) -> int:
         (
             at
             for at, (_, cells) in enumerate(rows)
-            if len(cells) == usual and 2 * sum(map(is_value, cells)) >= filled_width(cells)
+            if len(cells) == usual
+            and 2 * sum(map(_is_datum if usual == 1 else is_value, cells)) >= filled_width(cells)
         ),
         1 if len(rows) > 1 else 0,
     )
@@ -189,4 +203,16 @@ def _could_head(cells: list[str], data: Sequence[Row]) -> bool:
 
 
 def _is_subheader(row: Row) -> bool:
+    if row.cells[0].strip()[:1].isdigit() or (len(row.cells) == 1 and _is_datum(row.cells[0])):
+        return False
     return simplify(row.cells[0]) in ("ticker", "symbols") or not any(map(is_value, row.cells))
+
+
+def _is_datum(cell: str) -> bool:
+    return is_value(cell) or stands_for_number(cell)
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether a cell is a missing or spoilt number, such as NA or #DIV/0!, and not prose."""
+    text = cell.strip()
+    return text.lower() in MISSING or (len(text) < 32 and bool(_FAILED_NUMBER.fullmatch(text)))

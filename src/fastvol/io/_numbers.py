@@ -8,11 +8,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from fastvol.io._header import Header
+from fastvol.io._header import CURRENCY, Header
 from fastvol.io._options import option
 from fastvol.io._table import RawTable, is_missing
 
-_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|INR|Rs\.?|zł|kr)"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _INFINITY = r"^(?i)[+-]?inf(inity)?$"
 
@@ -54,8 +53,10 @@ def read_numbers(
             texts[role] = _bare(values.cast(pl.String), suffix)
     if not texts:
         return numbers
-    mark = _decimal_mark(table, texts, codes, beside_floats=numbers.values())
+    stated = table.options.decimal
+    shared = stated or _decimal_mark(table, texts, codes, beside_floats=numbers.values())
     for role, text in texts.items():
+        mark = stated or _own_mark(text) or shared
         digits = text.str.replace_all(r"[, '’]" if mark == "." else r"[. '’]", "")
         values = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         valid = text.str.contains(f"{_GRAMMARS[mark]}|{_INFINITY}").fill_null(False)
@@ -77,9 +78,23 @@ def _bare(text: pl.Series, suffix: str) -> pl.Series:
     if text.str.contains(r"[^0-9.,-]").any():
         text = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
         text = text.str.replace(r'^="(.*)"$', "${1}").str.replace(r"^\((.*[0-9].*)\)$", "-${1}")
-        text = text.str.replace(rf"^([+-]?){_CURRENCY} ?", "${1}")
-        text = text.str.replace(rf"([0-9]) ?(?:{_CURRENCY}|{suffix})$", "${1}")
+        text = text.str.replace(rf"^([+-]?){CURRENCY} ?", "${1}")
+        text = text.str.replace(rf"([0-9]) ?(?:{CURRENCY}|{suffix})$", "${1}")
     return text.str.replace(r"^([0-9][0-9.,]*)-$", "-${1}")
+
+
+def _votes(text: pl.Series) -> tuple[int, int]:
+    """How many values need a decimal point, and how many a decimal comma."""
+    point, comma = (text.str.contains(_GRAMMARS[mark]) for mark in ".,")
+    return int((point & ~comma).sum()), int((comma & ~point).sum())
+
+
+def _own_mark(text: pl.Series) -> str | None:
+    """A spreadsheet may have respelled some columns only. One odd value is a slip."""
+    only_point, only_comma = _votes(text)
+    if only_point + only_comma < 2 or (only_point and only_comma):
+        return None
+    return "." if only_point else ","
 
 
 def _decimal_mark(
@@ -88,21 +103,16 @@ def _decimal_mark(
     codes: dict[str, pl.Series],
     beside_floats: Iterable[pl.Series],
 ) -> str:
-    if table.options.decimal is not None:
-        return table.options.decimal
     everything = pl.concat([text.alias("") for text in texts.values()])
-    point, comma = (everything.str.contains(_GRAMMARS[mark]) for mark in ".,")
-    only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
-    mark = decimal_mark_in(table.header)
+    only_point, only_comma = _votes(everything)
+    mark = _own_mark(everything) or decimal_mark_in(table.header)
     if mark is None and any((values % 1 != 0).any() for values in beside_floats):
         mark = "."
     if mark is None and (only_point or only_comma):
         mark = "." if only_point >= only_comma else ","
-    # A sheet's own numbers come with a point, whatever the text beside them has.
-    if only_point + only_comma > 2 and not (only_point and only_comma):
-        mark = "." if only_point else ","
     if mark is not None:
-        table.options = replace(table.options, decimal=mark)
+        if not (only_point and only_comma):
+            table.options = replace(table.options, decimal=mark)
         return mark
     # Three places on every number is a format; on some only, it may be a thousands point.
     open_points = table.separator not in (",", None) and everything.str.contains(r"^\d+$").any()

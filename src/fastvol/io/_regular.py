@@ -53,7 +53,7 @@ class BlockLoader:
         beyond = range(sorter.widest, len(last))  # must be empty
         while True:
             actions = self._actions | dict.fromkeys(beyond, delimited.TEXT)
-            outcome, columns = _split(block, self._separator, len(last), actions)
+            outcome, columns = split_block(block, self._separator, len(last), actions)
             if outcome < 0:
                 break
             self._actions[outcome] = delimited.NUMERIC_TEXT
@@ -62,7 +62,7 @@ class BlockLoader:
         return {role: columns[at] for role, at in sorter.roles.items()}
 
 
-def _split(
+def split_block(
     block: Block, separator: str, width: int, wanted: dict[int, int]
 ) -> tuple[int, dict[int, pl.Series | Coded]]:
     numeric = [at for at, action in wanted.items() if action == delimited.NUMBER]

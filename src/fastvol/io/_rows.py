@@ -20,6 +20,7 @@ from fastvol.io._header import (
     is_number_like,
     is_value,
     simplify,
+    stands_for_number,
 )
 
 _TOTALS = re.compile(r"(?i)\s*((grand |sub-?)?totals?|tot\.|sum(me)?|gesamt|average|合计|итого)\W*")
@@ -131,6 +132,8 @@ class RowSorter:
         first = _first_filled(cells)
         if _TOTALS.fullmatch(first) or self._layout.is_caption(cells, self._header, self.roles):
             return True
+        if self.widest == 1 and stands_for_number(first):
+            return False
         if self._fits(cells) and 2 * sum(map(bool, cells)) > len(cells) > 2:
             return False
         return not is_value(first) and not self._shape.startswith(_shape(first))

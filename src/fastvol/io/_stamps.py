@@ -69,6 +69,7 @@ _CLOCK = re.compile(
 # As browsers write it in Chinese: 2024年1月31日 GMT-5 下午4:15
 _ZONE_FIRST = re.compile(r"(GMT[+-]\d\d?|美东时间)? ?(上午|下午)?(\d\d?:\d\d(?::\d\d)?)$")
 _COMPACT_CLOCK = re.compile(r"^((?:19|20)\d{6})[ T;_-]?([012]\d)([0-5]\d)([0-5]\d)?(Z?)$", re.ASCII)
+_GROUPED = re.compile(r"^(19|20)([,. ])(\d{3})\2(\d{3})$")  # YYYYMMDD, formatted as a number
 _NUMBER = re.compile(r"(-?\d{1,19})(?:[.,](\d*))?", re.ASCII)
 _WORD = re.compile(r"[0-9]+|[^\W\d_]+|[^\s,./'@_-]")
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
@@ -94,6 +95,7 @@ def read_stamp(text: str) -> Readings:
     if len(text) > _LONGEST:
         return {}
     text = unicodedata.normalize("NFKC", text).strip().replace("−", "-")
+    text = _GROUPED.sub(r"\1\3\4", text)
     text = _ZONE_FIRST.sub(_zone_last, text)
     text = _COMPACT_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}{m[5]}", text)
     try:

@@ -13,7 +13,7 @@ import polars as pl
 from fastvol.io._distinct import Coded, distinct
 from fastvol.io._stamps import MONTHS, full_year
 
-_ROOT = r"(?:O:|[.+$^-])?(?P<root>[A-Z][A-Z0-9_./&]{0,11}?)"
+_ROOT = r"(?:O:|[.+$^-])?(?P<root>[A-Z](?:[A-Z0-9./&]|_[A-Z]){0,11}?)"
 _STRIKE = r"\$?(?P<strike>[0-9]{1,7}(?:[.D][0-9]+)?)"
 _KIND = r"(?P<kind>[CP])(?:ALLS?|UTS?|E)?"
 _YEAR = r"'?(?:20)?(?P<year>[0-9]{2})"

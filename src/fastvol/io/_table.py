@@ -12,13 +12,9 @@ from numpy.typing import NDArray
 
 from fastvol.io._distinct import Coded, distinct, per_distinct
 from fastvol.io._formulas import restore
-from fastvol.io._header import Header, simplify
+from fastvol.io._header import MISSING, Header, simplify
 from fastvol.io._options import TextOptions, option, quoted
 from fastvol.io._rows import Batch, Body
-
-MISSING = frozenset(
-    ("", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "nd", "n/d", "nan", "nat")
-) | {"#n/a", "#n/a n/a", "#na", "null", "none", "nil", "<na>", "<empty>", "\\n", "missing"}
 
 
 @dataclass
@@ -124,6 +120,8 @@ class RawTable:
         if len(problems) > 3:
             rest = self.problems.is_not_null() & (self.problems.is_not_null().cum_sum() > 3)
             summary += f"; also {self.where(rest)}"
+        if self.guessed_encoding:
+            summary += f" (the file is not UTF-8, so it may need {option('encoding')})"
         return summary
 
     def words(self, role: str) -> pl.Series:

@@ -92,6 +92,8 @@ def _choose(header: Header, columns: Mapping[str, str | int]) -> dict[str, int]:
     given = {role: header.position(name) for role, name in columns.items()}
     named = [(found, at) for at, name in enumerate(header.names) if (found := _role(name))]
     found = {role: at for (role, _), at in sorted(named, reverse=True) if at not in given.values()}
+    if not any(header.names) and len(header.names) == 2 and not given:
+        return {"tenor": 0, "rate": 1}
     roles = {role: at for role, at in (found | given).items() if role == "date"}
     wide = [at for at, name in enumerate(header.names) if _tenor_years(name)]
     if wide and not (found | given).keys() & {"rate", "discount"}:
@@ -123,6 +125,8 @@ def _points(table: RawTable, percent: bool | None) -> pl.DataFrame:
     else:
         t = _years(table, numbers, dates)
         rate = numbers["rate"] if "rate" in table else -numbers["discount"].log() / t
+        wild = (t < 0) | t.is_infinite() | (~rate.is_finite() & (t != 0))
+        table.record(wild, pl.repeat("its maturity or rate is impossible", len(t), eager=True))
         points = pl.DataFrame({"t": t, "rate": rate, **dated})
         points = points.filter(("rate" in table) | (pl.col("t") != 0).fill_null(True))
         if (empty := t.is_null() | rate.is_null()).any() and not table.summary_of_problems():

@@ -1,0 +1,54 @@
+"""Reading a chain against a bare parse of the same CSV file, and at ten times the size."""
+
+import logging
+
+import polars as pl
+import pytest
+
+import fastvol as fv
+
+
+@pytest.fixture(scope="module")
+def panel(data_dir):
+    logging.disable(logging.WARNING)
+    table = pl.read_parquet(data_dir / "panels" / "spx_2019-04_07.parquet")
+    yield table.with_columns(pl.col("quotedate", "expiration").dt.date())
+    logging.disable(logging.NOTSET)
+
+
+@pytest.mark.parametrize(
+    ("title", "columns"),
+    [
+        ("Read the SPX panel from CSV", pl.all()),
+        ("Read it with terms only in OCC symbols", ["quotedate", "optionroot", "bid", "ask"]),
+    ],
+    ids=["long", "symbols"],
+)
+def test_clean_csv(race, panel, tmp_path, title, columns):
+    path = tmp_path / "panel.csv"
+    panel.select(columns).write_csv(path)
+    chain = race(
+        title,
+        ours=lambda: fv.read_chain(path),
+        peers={"polars.read_csv": lambda: pl.read_csv(path)},
+        target=1 / 3,
+        rows=len(panel),
+    )
+    assert chain["strike"].equals(panel["strike"])
+
+
+def test_ten_times_the_size(race, panel, tmp_path):
+    small, large = tmp_path / "small.csv", tmp_path / "large.csv"
+    panel.write_csv(small)
+    with large.open("wb") as file:
+        for copy in range(10):
+            later = pl.col("quotedate", "expiration") + pl.duration(weeks=12 * copy)
+            panel.with_columns(later).write_csv(file, include_header=copy == 0)
+    chain = race(
+        "Read ten times the SPX panel from CSV",
+        ours=lambda: fv.read_chain(large),
+        peers={"the panel itself": (lambda: fv.read_chain(small), len(panel))},
+        rows=10 * len(panel),
+    )
+    large.unlink()
+    assert len(chain) == 10 * len(panel)
