@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from py_lets_be_rational import exceptions as solver_errors
 
 from fastvol.compat import vollib as ours
+from tests.awkward import FORMS, SPECIAL_VALUES, plain
 
 MODELS = ["black", "black_scholes", "black_scholes_merton"]
 GREEKS = ["delta", "gamma", "theta", "vega", "rho"]
@@ -248,6 +249,23 @@ def test_containers(path):
     assert on(np.float32(95)) == want
 
 
+@pytest.mark.parametrize("path", [*FORMULAS, *INVERSES])
+def test_awkward_arrays(path):
+    mine = both(path)[0]
+    numbers = {name: np.full(3, value) for name, value in USUAL.items() if name != "flag"}
+    numbers |= {"price": np.array([0.5, 8, 9]), "x": np.full(3, 0.1), "s": np.full(3, 0.2)}
+    for form in FORMS.values():
+        given = {name: form(values) for name, values in numbers.items()}
+        want = call(mine, USUAL | {name: plain(values) for name, values in given.items()})
+        assert_allclose(call(mine, USUAL | given), want, rtol=1e-14)  # NumPy's log varies by stride
+    assert call(mine, USUAL | {name: [] for name in numbers}).shape == (0,)
+    usual = call(mine, USUAL | numbers)[0]
+    for odd in numbers:
+        padded = {name: np.full(len(SPECIAL_VALUES) + 1, v[0]) for name, v in numbers.items()}
+        padded[odd][1:] = SPECIAL_VALUES
+        assert_array_equal(call(mine, USUAL | padded)[0], usual)
+
+
 def test_published_thetas():
     black, stock = (getattr(ours, model).greeks.analytical for model in MODELS[:2])
     assert black.theta("c", 49, 50, 0.3846, 0.05, 0.2) == pytest.approx(
@@ -266,6 +284,9 @@ def test_numerical_greeks_of_a_users_function(name):
     for flag, t in [("c", 0.5), ("p", 0.001), ("p", 0)]:
         arguments = (flag, 100, 95, t, 0.03, 0.2, 0.01, pricer)
         assert mine(*arguments) == pytest.approx(theirs(*arguments), rel=1e-9)
+    spots = np.array([0.0, 100.0])
+    found, *want = (mine("p", S, 95, 0.5, 0.03, 0.2, 0.01, pricer) for S in (spots, *spots))
+    assert_allclose(found, want, rtol=1e-9)
 
 
 @settings(max_examples=15)

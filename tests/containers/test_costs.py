@@ -16,11 +16,12 @@ from fastvol._arrays import rows
 
 CONTAINERS = {
     "pandas": lambda x: pd.Series(x, copy=False),
-    "nullable": lambda x: pd.Series(pd.arrays.FloatingArray(x, np.zeros(len(x), bool)), copy=False),
+    "nullable": lambda x: pd.Series(pd.arrays.FloatingArray(x, x > 0.5), copy=False),
     "arrow-backed": lambda x: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(x)), copy=False),
     "frame": lambda x: pd.DataFrame(x.reshape(-1, 4), copy=False),
     "polars": pl.Series,
     "arrow": pa.array,
+    "arrow with nulls": lambda x: pa.array(x, mask=x > 0.5)[3:],
     "chunked": lambda x: pa.chunked_array([pa.array(x)]),
     "masked": lambda x: np.ma.array(x, mask=x > 0.5),
     "xarray": xr.DataArray,
@@ -31,13 +32,13 @@ LIBRARIES = {"pandas", "polars", "pyarrow", "xarray", "dask", "numba", "scipy"}
 @pytest.fixture
 def kernel_inputs(monkeypatch):
     """Every array that reaches a kernel's driver."""
-    seen, evaluate_arrays = [], rows.evaluate_arrays
+    seen, evaluate = [], rows._evaluate_unwrapped
 
     def spy(kernel, inputs, *rest):
         seen.extend(inputs)
-        return evaluate_arrays(kernel, inputs, *rest)
+        return evaluate(kernel, inputs, *rest)
 
-    monkeypatch.setattr(rows, "evaluate_arrays", spy)
+    monkeypatch.setattr(rows, "_evaluate_unwrapped", spy)
     return seen
 
 
@@ -57,9 +58,10 @@ def test_float64_columns_are_not_copied(make, kernel_inputs):
 
 
 def test_expressions_read_the_frames_memory(kernel_inputs):
-    x = np.linspace(0, 1, 1000)
+    x = np.linspace(0, 1, 400_000)
     pl.DataFrame({"x": x}).select(fv.norm_cdf(pl.col("x")))
-    assert np.shares_memory(kernel_inputs[-1], x)
+    assert all(np.shares_memory(column, x) for column in kernel_inputs if len(column))
+    assert sum(map(len, kernel_inputs)) == len(x)
 
 
 @pytest.mark.parametrize(

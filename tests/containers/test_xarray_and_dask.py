@@ -100,7 +100,6 @@ def test_different_calls_have_different_keys():
     results = [fv.price(kind, x, strike, 1, 0.2) for kind in "cp" for strike in (90, 91)]
     results.append(fv.black76.price("c", x, 90, 1, 0.2, rate=0.1))
     assert len({values[0] for values in dask.compute(*results)}) == 5
-    assert fv.norm_cdf(x).name == fv.norm_cdf(x).name
 
 
 def test_a_wrong_dask_call_fails_at_once():

@@ -17,8 +17,6 @@ import fastvol as fv
 from fastvol._core import available_levels
 from tests.embedding.options import GREEKS, as_rows, make_options, python_results
 
-pytestmark = pytest.mark.kernels
-
 MODULES = ["cython_user", "c_user"]
 
 
@@ -51,6 +49,7 @@ def batch(user, name, count, inputs, outputs):
     user.batch(name, count, *addresses)
 
 
+@pytest.mark.kernels
 def test_scalars_equal_python_bit_for_bit(user):
     columns = make_options()
     want = python_results(columns)
@@ -63,6 +62,7 @@ def test_the_textbook_call(user):
     assert user.one_row(1, 42, 40, 0.5, 0.2, 0.1, 0)[1] == pytest.approx(4.7594, abs=5e-5)
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("count", [0, 1, 127, 128, 129, 1000])
 def test_batches_equal_python_and_stay_in_bounds(user, count):
     columns = make_options(count)
@@ -79,6 +79,7 @@ def test_batches_equal_python_and_stay_in_bounds(user, count):
     assert_array_equal(columns, make_options(count))
 
 
+@pytest.mark.kernels
 def test_null_rates_are_zero_and_null_outputs_are_skipped(user):
     columns = make_options()
     columns[5:] = 0
@@ -98,6 +99,7 @@ def test_null_rates_are_zero_and_null_outputs_are_skipped(user):
     assert_array_equal(out, want["greeks"][-1])
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("slot", range(7))
 def test_an_output_may_be_an_input(user, slot):
     want = python_results(make_options())
@@ -139,6 +141,23 @@ def test_an_unfit_fastvol_is_an_import_error(built, setup, complaint):
     )
     lines = python(built, "-c", script).stdout.splitlines()
     assert [complaint in line for line in lines] == [True, True]
+
+
+def test_the_manuals_c_module_runs_and_needs_its_import(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "embedding.md").read_text("utf-8")
+    source = manual.split("```c\n")[1].split("```")[0]
+    link = shlex.split(sysconfig.get_config_var("LDSHARED"))
+    folders = ["-I", fv.get_include(), "-I", sysconfig.get_paths()["include"]]
+
+    def run(source):
+        (tmp_path / "desk.c").write_text(source)
+        subprocess.run(
+            [*link, "-fPIC", *folders, "desk.c", "-o", "desk.so"], cwd=tmp_path, check=True
+        )
+        return python(tmp_path, "-c", "import desk; print(desk.put_vol(2.0))")
+
+    assert float(run(source).stdout) == fv.implied_vol("put", 100, 95, 0.25, 2.0, rate=0.05)
+    assert "call fastvol_import()" in run(source.replace("fastvol_import()", "0")).stderr
 
 
 def test_the_header_is_valid_cpp():

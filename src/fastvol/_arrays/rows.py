@@ -33,8 +33,17 @@ def evaluate(
         return results
     if are_plain(inputs):
         return evaluate_arrays(kernel, inputs, wanted, out, workers)
-    job = Job(partial(evaluate_arrays, kernel), kernel.inputs, kernel.outputs, wanted, workers)
+    job = Job(partial(_evaluate_unwrapped, kernel), kernel.inputs, kernel.outputs, wanted, workers)
     return run_job(job, inputs, out)
+
+
+def _evaluate_unwrapped(
+    kernel: Kernel, inputs: Sequence[Any], wanted: int, out: Any, workers: int | None
+) -> list[Any]:
+    results = kernel.run_simple(tuple(inputs), wanted) if out is None else None
+    if results is not None and np.size(results[0]):  # without rows, it checks no kind
+        return results
+    return evaluate_arrays(kernel, inputs, wanted, out, workers)
 
 
 def output_names(kernel: Kernel, wanted: int) -> list[str]:

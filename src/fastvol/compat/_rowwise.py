@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastvol._arrays.containers import Job, run_job
-from fastvol._arrays.kinds import KindError, as_kinds
+from fastvol._arrays.kinds import KindError, as_kinds, kind_signs
 from fastvol._arrays.rows import as_numbers, common_shape
 
 if TYPE_CHECKING:
@@ -17,12 +17,24 @@ if TYPE_CHECKING:
 _SCALARS = frozenset({float, int, str, np.float64})
 
 
+def are_scalars(values: Sequence[Any]) -> bool:
+    return _SCALARS.issuperset(map(type, values))
+
+
 def rowwise(formula: Callable[..., Any], result: str, names: tuple[str, ...], *values: Any) -> Any:
     """`formula(*values)` in the values' own container. A bad flag is a KeyError, as in vollib."""
     try:
-        if _SCALARS.issuperset(map(type, values)):
+        if are_scalars(values):
             return formula(*values)
         return run_job(Job(partial(_on_arrays, formula, names), names, (result,)), values)[0]
+    except KindError as error:
+        raise flag_error(error) from None
+
+
+def flag_signs(flag: Any) -> Any:
+    """+1 for each call and −1 for each put."""
+    try:
+        return kind_signs(as_kinds(flag))
     except KindError as error:
         raise flag_error(error) from None
 
@@ -47,4 +59,7 @@ def choose(condition: Any, special: Callable[[], Any], usual: Callable[[], Any])
     """`special()` where `condition` holds and `usual()` elsewhere, each called only if needed."""
     if isinstance(condition, bool | np.bool_):
         return special() if condition else usual()
-    return np.where(condition, special(), usual()) if condition.any() else usual()
+    if not condition.any():
+        return usual()
+    with np.errstate(all="ignore"):  # each also runs on the rows that are the other's
+        return np.where(condition, special(), usual())

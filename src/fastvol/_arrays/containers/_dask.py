@@ -44,7 +44,7 @@ def run(job: Job, values: Sequence[Any], out: Any) -> list[Any]:
     # One task a block computes every result, and the results pick theirs from it.
     together = da.blockwise(task, axes, *operands, meta=metas[0], token="fastvol")
     return [
-        together.map_blocks(operator.getitem, slot, meta=meta, token=name)
+        da.blockwise(operator.getitem, axes, together, axes, slot, None, meta=meta, token=name)
         for slot, (name, meta) in enumerate(zip(job.results, metas, strict=True))
     ]
 

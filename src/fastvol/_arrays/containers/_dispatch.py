@@ -74,6 +74,7 @@ def are_plain(values: Sequence[Any]) -> bool:
     return not any(map(_library_of_class, map(type, values)))
 
 
+@functools.cache
 def adapter(library: str) -> Any:
     """The module that speaks for a library."""
     return import_module(f"fastvol._arrays.containers._{library}")

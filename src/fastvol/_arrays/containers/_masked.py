@@ -8,7 +8,6 @@ import numpy as np
 
 from fastvol._arrays.containers import _columns
 from fastvol._arrays.containers._columns import Column, Mask
-from fastvol._core.arrow_kinds import MISSING
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -23,13 +22,13 @@ def unwrap(array: Any, name: str) -> Column:
     if not np.ma.is_masked(array):
         return _columns.from_array(data, name)
     mask = np.ma.getmaskarray(array)
+    # Whatever lies under the mask must not be refused. Kernels take any number.
     if name == "kind":
-        signs = _columns.marked_signs(data)
-        signs[mask] = MISSING
-        return _columns.from_signs(signs, data.item)
-    if data.dtype.kind == "O":
+        data = np.where(mask, np.array("c" if data.dtype.kind in "UST" else 1, data.dtype), data)
+    elif data.dtype.kind == "O":
         data = np.where(mask, np.nan, data)
-    return Column(_columns.from_array(data, name).values, mask)
+    values, missing = _columns.from_array(data, name)
+    return Column(values, mask if missing is None else mask | missing)
 
 
 def run(job: Job, values: Sequence[Any], out: Any) -> list[Any]:

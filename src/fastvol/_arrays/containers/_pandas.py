@@ -31,11 +31,13 @@ def unwrap(value: Any, name: str) -> Column:
         return _unwrap_frame(value, name)
     if value is pd.NA:
         return Column(1.0 if name == "kind" else np.nan, np.array(True))
-    if not hasattr(value, "dtype") or not np.ndim(value):
+    array = value
+    if isinstance(value, pd.Series | pd.Index):
+        if isinstance(value.dtype, np.dtype):
+            return _columns.from_array(value.to_numpy(), name)
+        array = value.array
+    if not isinstance(array, pd.api.extensions.ExtensionArray):
         return Column(value)  # such as a Timedelta, which the job will refuse
-    if isinstance(value.dtype, np.dtype):
-        return _columns.from_array(np.asarray(value), name)
-    array = getattr(value, "array", value)
     if isinstance(array, pd.arrays.ArrowExtensionArray):
         return adapter("pyarrow").unwrap(array.__arrow_array__(), name)  # type: ignore[no-any-return]
     if isinstance(array, pd.Categorical) and name == "kind":
@@ -43,6 +45,10 @@ def unwrap(value: Any, name: str) -> Column:
         table = np.append(_columns.marked_signs(np.asarray(array.categories)), np.int8(MISSING))
         return _columns.from_signs(table.take(array.codes), array.__getitem__)
     if isinstance(array, _NULLABLE):
+        # No public method gives the numbers beside an NA without copying them.
+        if name != "kind" and hasattr(array, "_data"):
+            missing = np.asarray(array.isna())
+            return Column(array._data, missing if missing.any() else None)
         return _columns.from_array(as_floats(pd.Series(array, copy=False), name), name)
     return _columns.from_array(np.asarray(array), name)
 

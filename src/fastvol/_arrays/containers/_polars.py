@@ -29,6 +29,8 @@ def unwrap(series: Any, name: str) -> Column:
     if name == "kind":
         kinds = series.dtype in _TEXT and _columns.from_arrow_text(series, series.item)
         return kinds or _columns.from_array(_kind_values(series), name)
+    if series.dtype == pl.Float64 and not series.null_count():
+        return Column(series.to_numpy())
     if not series.dtype.is_numeric() and series.dtype != pl.Null:
         raise TypeError(f"{name} must hold real numbers, got {series.dtype}")
     missing = series.is_null().to_numpy() if series.null_count() else None

@@ -32,18 +32,21 @@ def unwrap(array: Any, name: str) -> Column:
         array = array.cast(array.type.value_type)
     if pa.types.is_decimal(array.type) or pa.types.is_null(array.type):
         array = array.cast(pa.float64())
-    if name != "kind" and not (pa.types.is_floating(array.type) or pa.types.is_integer(array.type)):
+    if name == "kind":
+        return _columns.from_array(np.asarray(array), name)
+    if not (pa.types.is_floating(array.type) or pa.types.is_integer(array.type)):
         raise TypeError(f"{name} must hold real numbers, got {array.type}")
-    column = _columns.from_array(_values(array), name)
-    if name == "kind" or not array.null_count:
-        return column
-    return Column(column.values, array.is_null().to_numpy())
+    return Column(_numbers(array), np.asarray(array.is_null()) if array.null_count else None)
 
 
-def _values(array: Any) -> NDArray[Any]:
-    if array.num_chunks == 1:
-        return array.chunk(0).to_numpy(zero_copy_only=False)  # type: ignore[no-any-return]
-    return np.asarray(array)
+def _numbers(array: Any) -> NDArray[Any]:
+    """A view if there is one chunk, with whatever numbers lie under its nulls."""
+    if array.num_chunks != 1 or not len(array):
+        return np.asarray(array)
+    chunk = array.chunk(0)
+    buffers = [None, chunk.buffers()[1]]
+    without_nulls = pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset)
+    return without_nulls.to_numpy()  # type: ignore[no-any-return]
 
 
 def run(job: Job, values: Sequence[Any], out: Any) -> list[Any]:

@@ -12,17 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from fastvol import black76, pricing
-from fastvol._arrays.kinds import KindError, as_kinds, kind_signs
+from fastvol import pricing
+from fastvol._arrays.kinds import KindError
+from fastvol._arrays.rows import evaluate
 from fastvol._arrays.series import as_floats
 from fastvol._arrays.status import Status
-from fastvol.compat._rowwise import flag_error, rowwise
+from fastvol._core.black import FORWARD_GREEKS, GREEKS
+from fastvol.compat._rowwise import are_scalars, flag_error, flag_signs, rowwise
 from fastvol.compat.vollib._errors import out_of_bounds
 
 OPTION = ("kind", "S", "K", "t", "r", "sigma", "q")
 
 # Theta is for a calendar day; vega and rho are for one percentage point.
 _DIVISORS = {"delta": 1, "gamma": 1, "theta": 365, "vega": 100, "rho": 100}
+_BITS = {name: 1 << slot for slot, name in enumerate(GREEKS.outputs)}
 
 
 def price(flag: Any, S: Any, K: Any, t: Any, r: Any, sigma: Any, q: Any) -> Any:
@@ -44,15 +47,17 @@ def price(flag: Any, S: Any, K: Any, t: Any, r: Any, sigma: Any, q: Any) -> Any:
 
 def greek(name: str, *option: Any) -> Any:
     """An analytic Greek of (flag, S, K, t, r, sigma, q), or of a forward if there is no q."""
+    if are_scalars(option):
+        return _greek(name, *option)
     return rowwise(partial(_greek, name), name, OPTION[: len(option)], *option)
 
 
 def _greek(name: str, flag: Any, S: Any, K: Any, t: Any, r: Any, sigma: Any, *q: Any) -> Any:
-    if q:
-        found = pricing.greeks(flag, S, K, t, sigma, rate=r, div=q[0], which=name)
-    else:
-        found = black76.greeks(flag, S, K, t, sigma, rate=r, which=name)
-    value = getattr(found, name)
+    kernel = GREEKS if q else FORWARD_GREEKS
+    try:
+        [value] = evaluate(kernel, (flag, S, K, t, sigma, r, *q), _BITS[name], None, None)
+    except KindError as error:
+        raise flag_error(error) from None
     value /= _DIVISORS[name]
     if type(value) is not float:
         return value
@@ -90,7 +95,7 @@ def _explain_no_vol(value: Any, S: Any, K: Any, t: Any, r: Any, q: Any, flag: An
     value, S, K, t, r, q = numbers = as_floats([value, S, K, t, r, q], "the inputs")
     if np.isnan(numbers).any() or _is_missing(flag):
         return
-    sign = kind_signs(as_kinds(flag))
+    sign = flag_signs(flag)
     with np.errstate(all="ignore"):
         asset, cash = S * np.exp(-q * t), K * np.exp(-r * t)
         if value < max(sign * (asset - cash), 0):

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.kinds import as_kinds, kind_signs
-from fastvol.compat._rowwise import choose
+from fastvol.compat._rowwise import choose, flag_signs
 
 
 def delta(
@@ -41,4 +40,4 @@ def _sign_if_valid(flag: Any, S: Any, K: Any, t: Any, r: Any, sigma: Any, carry:
     """+1 for a call and −1 for a put, or NaN for a row that could not be priced."""
     finite = np.isfinite(S + K + t + r + sigma + carry)
     valid = finite & (S >= 0) & (K >= 0) & (t >= 0) & (sigma >= 0)
-    return np.where(valid, kind_signs(as_kinds(flag)), np.nan)
+    return np.where(valid, flag_signs(flag), np.nan)

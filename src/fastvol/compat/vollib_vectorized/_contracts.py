@@ -63,7 +63,10 @@ class Contracts:
         if on_error not in _ON_ERROR:
             raise ValueError(f"on_error must be one of {', '.join(_ON_ERROR)}; got {on_error!r}")
         option = (self.flag, self.S, self.K, self.t, self.value)
-        vol, status = pricing.implied_vol(*option, rate=self.r, div=self.q, return_status=True)
+        try:
+            vol, status = pricing.implied_vol(*option, rate=self.r, div=self.q, return_status=True)
+        except KindError as error:
+            raise flag_error(error) from None
         if on_error == "ignore" or not status.any():
             return vol
         for bound, words in _BOUNDS.items():

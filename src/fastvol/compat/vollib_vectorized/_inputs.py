@@ -8,7 +8,7 @@ import numpy as np
 
 from fastvol._arrays.containers._columns import Column, from_array, unwrap
 from fastvol._arrays.containers._dispatch import adapter, library_of
-from fastvol._arrays.kinds import as_kinds, kind_signs
+from fastvol._arrays.kinds import as_kinds
 from fastvol._arrays.rows import as_numbers, common_shape
 
 if TYPE_CHECKING:
@@ -52,6 +52,6 @@ def _column(value: Any, name: str) -> Column:
         raise TypeError(f"{name} is a Polars expression; fastvol's own functions take those")
     is_array = library in ("xarray", "dask")
     values, missing = from_array(np.asarray(value), name) if is_array else unwrap(value, name)
-    if name == "kind":  # decoded once, since each Greek takes several prices
-        return Column(kind_signs(as_kinds(values)), missing)
+    if name == "kind":
+        return Column(as_kinds(values), missing)
     return Column(as_numbers(values, name).astype(np.float64, copy=False), missing)
