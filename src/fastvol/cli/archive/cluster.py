@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 import fastvol
@@ -22,7 +22,8 @@ from fastvol.cli.archive.workspace import Workspace
 
 SECONDS_TO_CONNECT = 10.0
 SECONDS_WITHOUT_WORKERS = 30.0
-_SECONDS_A_POLL = 1.0
+_SECONDS_A_POLL = 0.02
+_POLLS_A_HEADCOUNT = 50
 _TASKS_IN_FLIGHT = 1024
 
 
@@ -40,6 +41,7 @@ class Cluster:
         with self._failures_explained():
             self._wait_for_workers()
             task, files = pickle.dumps((bool, None)), self._needs[1]
+            # A worker that has just died is no reason to stop.
             answers = self._client.run(self._entry(), task, files, on_error="ignore")
         for worker, (fault, _) in sorted(answers.items()):
             if fault:
@@ -92,12 +94,11 @@ class Cluster:
         return fastvol_task
 
     def _some_finished(self, futures: list[Any]) -> list[Any]:
-        from distributed import wait
-
+        """Polls, because Dask would wait for ever once the last worker has gone."""
+        polls = count(1)
         while not (finished := [future for future in futures if future.done()]):
-            try:
-                wait(futures, timeout=_SECONDS_A_POLL, return_when="FIRST_COMPLETED")
-            except (TimeoutError, asyncio.TimeoutError):
+            time.sleep(_SECONDS_A_POLL)
+            if next(polls) % _POLLS_A_HEADCOUNT == 0:
                 self._wait_for_workers()
         return finished
 
@@ -109,7 +110,7 @@ class Cluster:
                     f"the scheduler at {self._address} has had no workers for "
                     f"{SECONDS_WITHOUT_WORKERS:g} s; start one with: dask worker {self._address}"
                 )
-            time.sleep(_SECONDS_A_POLL / 10)
+            time.sleep(_SECONDS_A_POLL)
 
     @contextmanager
     def _failures_explained(self) -> Iterator[None]:

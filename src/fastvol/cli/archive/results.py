@@ -16,7 +16,7 @@ from fastvol.chains._schema import OPTIONAL_SCHEMA
 from fastvol.cli.archive.parts import Part, scan
 from fastvol.cli.archive.solving import PLACE, ROWS_A_SHARE
 from fastvol.cli.archive.update import Outcome
-from fastvol.cli.archive.workspace import Workspace, save_table
+from fastvol.cli.archive.workspace import COMPRESSION, Workspace, save_table
 from fastvol.io import atomic_path
 from fastvol.io._write import _PARQUET_SUFFIXES, _SEPARATORS, _csv_chunks, _text_suffix
 
@@ -60,9 +60,10 @@ def _write_parquet(windows: Iterator[pl.DataFrame], path: Path, workspace: Works
     pieces = []
     for window in windows:
         pieces.append(workspace.scratch_path())
-        save_table(window, pieces[-1], passing=True, statistics=False)
+        save_table(window, pieces[-1], sliced=False, statistics=False)
     try:
-        pl.scan_parquet(pieces, glob=False, hive_partitioning=False).sink_parquet(path)
+        rows = pl.scan_parquet(pieces, glob=False, hive_partitioning=False)
+        rows.sink_parquet(path, compression=COMPRESSION)
     except pl.exceptions.PolarsError as error:
         raise OSError(str(error).partition("\n")[0]) from None
 

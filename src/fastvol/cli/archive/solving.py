@@ -13,7 +13,7 @@ from fastvol.chains import collect_notes
 from fastvol.cli.archive.inputs import Source
 from fastvol.cli.archive.job import Job
 from fastvol.cli.archive.parts import Part, Share, scan
-from fastvol.cli.archive.staging import ROW, SECOND, seconds_of
+from fastvol.cli.archive.staging import ROW, SECOND, quote_second
 from fastvol.cli.archive.workspace import Workspace, save_table
 
 # A row's place in a part: the number of its share times ROWS_A_SHARE, plus its row in that file.
@@ -48,7 +48,7 @@ def solve(job: Job, workspace: Workspace, batch: Batch) -> list[Part]:
     with collect_notes() as notes:
         results = job.function(chain)
     if SECOND not in results:
-        results = results.with_columns(seconds_of().alias(SECOND))
+        results = results.with_columns(quote_second().alias(SECOND))
     origins, parts = chain.select(SECOND, _SOURCE, ROW), []
     for first, last in batch.spans:
         within = pl.col(SECOND).is_between(first, last)
@@ -96,6 +96,6 @@ def _write(part: Part, table: pl.DataFrame, job: Job, workspace: Workspace) -> N
         table = table.with_columns((share * ROWS_A_SHARE + pl.col(ROW)).alias(PLACE))
     draft, path = workspace.scratch_path(), workspace.parts / part.name
     table = table.drop(SECOND, _SOURCE, ROW, strict=False)
-    save_table(table, draft, passing=job.numbered, metadata=part.metadata())
+    save_table(table, draft, sliced=job.numbered, metadata=part.metadata())
     path.parent.mkdir(exist_ok=True)
     os.replace(draft, path)

@@ -76,8 +76,8 @@ def stage(job: Job, workspace: Workspace, file: Input) -> Staged | Unreadable:
     return Staged(Source(**index["source"]), chunks)
 
 
-def seconds_of(column: str = "quote_time") -> pl.Expr:
-    return pl.col(column).dt.epoch("us") // 1_000_000
+def quote_second() -> pl.Expr:
+    return pl.col("quote_time").dt.epoch("us") // 1_000_000
 
 
 def _write(job: Job, file: Input, folder: Path) -> None:
@@ -93,7 +93,7 @@ def _write(job: Job, file: Input, folder: Path) -> None:
             rows, second = rows + chain.height, chain[SECOND][-1]
             if not chain[SECOND].is_sorted():
                 chain = chain.sort(SECOND, maintain_order=True)
-            save_table(chain, folder / f"{len(chunks)}.parquet", passing=True, statistics=False)
+            save_table(chain, folder / f"{len(chunks)}.parquet", sliced=True, statistics=False)
             runs = chain[SECOND].rle().struct
             chunks.append([runs["value"].to_list(), runs["len"].to_list()])
     sha256 = hash_file(file.path)
@@ -129,6 +129,6 @@ def _indexed(chain: pl.DataFrame, first_row: int, last_second: int) -> pl.DataFr
     return chain.with_columns(**absent).select(
         *SCHEMA,
         *OPTIONAL_SCHEMA,
-        seconds_of().forward_fill().backward_fill().fill_null(last_second).alias(SECOND),
+        quote_second().forward_fill().backward_fill().fill_null(last_second).alias(SECOND),
         pl.int_range(first_row, first_row + chain.height).alias(ROW),
     )

@@ -13,12 +13,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import polars as pl
 
 from fastvol.cli.archive.job import digest
 
+# Solved quotes hardly compress: zstd saves a fifth of the bytes and takes 2.5 times as long.
+COMPRESSION: Final = "snappy"
 _LONGEST_NAME = 200  # bytes; file systems allow 255
 _ROWS_A_GROUP = 32_768  # the least that reading a slice costs
 
@@ -153,10 +155,9 @@ def save_bytes(contents: bytes | memoryview, path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def save_table(table: pl.DataFrame, path: Path, *, passing: bool, **options: Any) -> None:
-    """Write Parquet; a `passing` file is tuned for speed and slicing rather than for size."""
-    if passing:
-        options |= {"compression": "lz4", "row_group_size": _ROWS_A_GROUP}
+def save_table(table: pl.DataFrame, path: Path, *, sliced: bool, **options: Any) -> None:
+    """Write Parquet, in small row groups if it is to be `sliced`."""
+    options |= {"compression": COMPRESSION, "row_group_size": _ROWS_A_GROUP if sliced else None}
     buffer = io.BytesIO()  # Python does the writing, so that a full disk is an OSError
     table.write_parquet(buffer, **options)
     save_bytes(buffer.getbuffer(), path)
