@@ -15,7 +15,7 @@ from tests.american.reference import (
     rows_of,
 )
 
-# The worst rows of a search over 40,000: puts far in the money whose yield exceeds the rate.
+# The worst rows that a search found: puts far in the money whose yield exceeds the rate.
 HARDEST = rows_of(
     -1,
     100,
@@ -39,7 +39,6 @@ def test_prices_match_quantlib_with_margin(sample):
     assert_allclose(rows.call(american.price), precise_prices(rows), rtol=0, atol=1e-4)
 
 
-@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("kind", "t", "vol", "rate", "div"),
     [
@@ -122,3 +121,12 @@ def test_the_price_leaves_the_payoff_without_a_step():
         low, high = np.where(exercised, middle, low), np.where(exercised, high, middle)
     assert len(high) > 100
     assert_allclose(rows.call(american.price, high), rows.payoff, rtol=0, atol=1e-9)
+
+
+@pytest.mark.kernels
+def test_a_ladder_that_shares_a_boundary_gives_each_row_its_own_result():
+    rows = rows_of(np.tile([-1, 1], 10), 100, np.linspace(60, 150, 20), 2, 0.2, -0.01, -0.03)
+    for ladder in (rows, rows._replace(rate=-rows.rate, div=-rows.div)):
+        alone = [ladder.take(i).call(american.greeks).as_dict() for i in range(20)]
+        for name, values in ladder.call(american.greeks).as_dict().items():
+            assert_array_equal(values, [greeks[name] for greeks in alone], name)

@@ -13,7 +13,10 @@ from fastvol._core.american_rows cimport (
     whole_price,
 )
 from fastvol._core.black cimport greeks_block as european_greeks, price_block as european_price
-from fastvol._core.elementwise cimport BLOCK, define_kernel
+from fastvol._core.elementwise cimport BLOCK, MAX_OUTPUTS, define_kernel
+from fastvol._core.greek_slots cimport (
+    CHARM, DELTA, DUAL_DELTA, GAMMA, PRICE_SLOT, RHO, THETA, VANNA, VEGA, VOLGA, greek_names,
+)
 from fastvol._core.market cimport Options, on_spot
 
 
@@ -21,7 +24,6 @@ cdef extern from *:
     const double SHIFT "1e-5"
 
 cdef enum:
-    PRICE_SLOT, DELTA, GAMMA, VEGA, THETA, RHO, VANNA, VOLGA, CHARM, DUAL_DELTA, GREEK_COUNT
     COPIES = 64
 
 
@@ -84,8 +86,8 @@ cdef void add_spot_greeks(
 
 cdef void clear_greeks(Py_ssize_t i, double** greeks) noexcept nogil:
     cdef int which
-    for which in range(DELTA, GREEK_COUNT):
-        if greeks[which] != NULL:
+    for which in range(MAX_OUTPUTS):
+        if which != PRICE_SLOT and greeks[which] != NULL:
             greeks[which][i] = 0
 
 
@@ -109,7 +111,7 @@ cdef void fill_certain_row(Options rows, Py_ssize_t i, double** greeks) noexcept
     # A row that needs no boundary keeps its European Greeks unless it is exercised early.
     cdef Put put
     cdef Stop stop
-    cdef double price = greeks[PRICE_SLOT][i]
+    cdef double price = greeks[<int>PRICE_SLOT][i]
     cdef double carry = rows.div[i] * rows.spot[i] - rows.rate[i] * rows.strike[i]
     if price == payoff(rows, i) and price > 0 and rows.kind[i] * carry > 0:
         exercise_now(rows, i, greeks)
@@ -126,10 +128,10 @@ cdef void keep_held_rows(
     cdef Py_ssize_t i, k = 0, kept = 0
     for i in range(count):
         if k == batch.count or batch.row[k] != i:
-            if not isnan(greeks[PRICE_SLOT][i]):
+            if not isnan(greeks[<int>PRICE_SLOT][i]):
                 fill_certain_row(rows, i, greeks)
             continue
-        if batch.put[k].exercised or 0 < payoff(rows, i) == greeks[PRICE_SLOT][i]:
+        if batch.put[k].exercised or 0 < payoff(rows, i) == greeks[<int>PRICE_SLOT][i]:
             exercise_now(rows, i, greeks)
         else:
             batch.row[kept], batch.put[kept] = i, batch.put[k]
@@ -210,28 +212,27 @@ cdef void greeks_block(const double** inputs, double** outputs, Py_ssize_t count
     cdef Options rows = on_spot(inputs)
     cdef Batch batch
     cdef double unwanted[BLOCK]
-    cdef double* greeks[GREEK_COUNT]
+    cdef double* greeks[MAX_OUTPUTS]
     cdef Py_ssize_t k
-    for k in range(GREEK_COUNT):
+    for k in range(MAX_OUTPUTS):
         greeks[k] = outputs[k]
-    if greeks[PRICE_SLOT] == NULL:
-        greeks[PRICE_SLOT] = unwanted
+    if greeks[<int>PRICE_SLOT] == NULL:
+        greeks[<int>PRICE_SLOT] = unwanted
     european_greeks(inputs, greeks, count)
-    find_prices(rows, greeks[PRICE_SLOT], &batch, count)
+    find_prices(rows, greeks[<int>PRICE_SLOT], &batch, count)
     value_puts(batch.put, batch.count, SMOOTH)
     keep_held_rows(rows, &batch, greeks, count)
     for k in range(batch.count):
         add_direct_greeks(rows, batch.row[k], batch.put[k], greeks)
-    if greeks[RHO] != NULL:
+    if greeks[<int>RHO] != NULL:
         add_differences(rows, &batch, RHO, greeks)
-    if greeks[CHARM] != NULL:
+    if greeks[<int>CHARM] != NULL:
         add_differences(rows, &batch, CHARM, greeks)
-    if greeks[VANNA] != NULL or greeks[VOLGA] != NULL:
+    if greeks[<int>VANNA] != NULL or greeks[<int>VOLGA] != NULL:
         add_differences(rows, &batch, VOLGA, greeks)
 
 
 INPUTS = "kind spot strike t vol rate div"
-GREEK_NAMES = "price delta gamma vega theta rho vanna volga charm dual_delta"
 
 PRICE = define_kernel(price_block, "american.PRICE", INPUTS, "price", 256)
-GREEKS = define_kernel(greeks_block, "american.GREEKS", INPUTS, GREEK_NAMES, 128)
+GREEKS = define_kernel(greeks_block, "american.GREEKS", INPUTS, greek_names(), 128)

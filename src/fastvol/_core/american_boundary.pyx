@@ -1,6 +1,6 @@
 """The exercise boundary B of an American put, by collocation, with options across vector lanes.
 
-As in Andersen, Lake and Offengenden, "High Performance American Option Pricing" (2016), the
+As in the method of Andersen, Lake and Offengenden, "High Performance American Option Pricing", the
 condition that delta is −1 on the boundary is imposed at a few times τ to expiry:
 
     e^(−qτ)·Φ(d(τ, B(τ))) + q·∫ e^(−qs)·Φ(d) du = ∫ (r/B(u) − q)·e^(−qs)·φ(d)/(σ√s) du
@@ -19,6 +19,16 @@ from fastvol._core.lanes cimport Input, Output, Pass, fma, select
 from fastvol._core.normal cimport PEAK_DENSITY, mills_pair
 from fastvol._core.vecmath cimport Exponential, greater, lesser, log, log_ratio, split_exp
 
+
+cdef extern from *:
+    """
+    #ifdef __AVX512F__
+    #define FV_REGISTER_LANES 8
+    #else
+    #define FV_REGISTER_LANES 4
+    #endif
+    """
+    const Py_ssize_t REGISTER_LANES "FV_REGISTER_LANES"
 
 cdef enum:
     LANES = 16
@@ -97,11 +107,16 @@ cdef Pass guess(Boundary* boundary, double caution) noexcept nogil:
         boundary.depth[j] = caution * lesser(depth, limit)
 
 
-cdef void load(Boundary** group, Lanes* lanes, Py_ssize_t width) noexcept nogil:
+cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
+    # Spare lanes repeat the last boundary: a whole register costs less than a scalar remainder.
+    return (count + REGISTER_LANES - 1) & -REGISTER_LANES
+
+
+cdef void load(Boundary** group, Lanes* lanes, Py_ssize_t count) noexcept nogil:
     cdef const Boundary* boundary
     cdef Py_ssize_t i, j
-    for i in range(width):
-        boundary = group[i]
+    for i in range(padded(count)):
+        boundary = group[min(i, count - 1)]
         lanes.div[i], lanes.vol[i], lanes.side[i] = boundary.div, boundary.vol, boundary.side
         lanes.inverse_vol[i] = 1 / boundary.vol
         lanes.origin[i] = boundary.origin / boundary.vol
@@ -245,13 +260,13 @@ cdef inline void fill_equation(
 
 
 cdef Pass linearise(
-    const Scheme* scheme, const Lanes* lanes, Equation* equations, Py_ssize_t width
+    const Scheme* scheme, const Lanes* lanes, Equation* equations, Py_ssize_t count
 ) noexcept nogil:
     cdef Points points
     cdef int node
     for node in range(scheme.nodes):
-        fill_points(scheme, node, lanes, &points, width)
-        fill_equation(scheme, node, lanes, &points, &equations[node], width)
+        fill_points(scheme, node, lanes, &points, padded(count))
+        fill_equation(scheme, node, lanes, &points, &equations[node], padded(count))
 
 
 cdef inline void subtract(Output row, Input factor, Input other, Py_ssize_t width) noexcept nogil:
@@ -266,13 +281,13 @@ cdef inline void scale(Output row, Input factor, Py_ssize_t width) noexcept nogi
         row[i] *= factor[i]
 
 
-cdef Pass eliminate(Equation* equations, int nodes, Py_ssize_t width) noexcept nogil:
+cdef Pass eliminate(Equation* equations, int nodes, Py_ssize_t count) noexcept nogil:
     # No pivoting: the boundary at a node depends little on later nodes, so the matrix is close
     # to triangular.
     cdef double inverse[LANES]
     cdef Equation* pivot
     cdef Equation* row
-    cdef Py_ssize_t i, j, k, p
+    cdef Py_ssize_t i, j, k, p, width = padded(count)
     for p in range(nodes):
         pivot = &equations[p]
         for i in range(width):
@@ -324,13 +339,9 @@ cdef Pass take_step(Boundary** group, Output sizes, Py_ssize_t width) noexcept n
 cdef void iterate(Boundary** boundaries, Py_ssize_t count, double tolerance) noexcept nogil:
     cdef Boundary* pending[MAX_BOUNDARIES]
     cdef double sizes[LANES]
-    cdef Py_ssize_t i, first, width, kept = 0
+    cdef Py_ssize_t i, first, width, kept
     for i in range(count):
-        boundaries[i].solved = False
-        pending[kept] = boundaries[i]
-        # Terms of size e^(−qτ) cancel, and beyond this no trustworthy digit would be left.
-        kept += boundaries[i].div >= -9
-    count = kept
+        pending[i] = boundaries[i]
     for _ in range(MAX_STEPS):
         kept = 0
         first = 0

@@ -19,6 +19,7 @@ from fastvol._core.elementwise cimport (
     ABOVE_MAXIMUM, BELOW_INTRINSIC, BLOCK, EXPIRED, IMMEDIATE_EXERCISE, INVALID, MAX_OUTPUTS, OK,
     define_kernel,
 )
+from fastvol._core.greek_slots cimport PRICE_SLOT, VEGA
 from fastvol._core.market cimport Options, on_spot
 
 
@@ -32,7 +33,6 @@ cdef enum:
     MAX_STEPS = 100
     INPUT_COUNT = 7
     VOL_INPUT = 4
-    VEGA_OUTPUT = 3
 
 
 cdef struct Unknown:
@@ -57,7 +57,7 @@ cdef void value_europeans(
             packed[j][k] = unknowns[k].vol if j == VOL_INPUT else inputs[j][unknowns[k].row]
     for j in range(MAX_OUTPUTS):
         outputs[j] = NULL
-    outputs[0], outputs[VEGA_OUTPUT] = price, vega
+    outputs[<int>PRICE_SLOT], outputs[<int>VEGA] = price, vega
     european_greeks(columns, outputs, count)
 
 

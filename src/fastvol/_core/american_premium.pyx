@@ -10,6 +10,10 @@ from fastvol._core.lanes cimport Pass
 from fastvol._core.normal cimport norm_cdf
 
 
+cdef extern from *:
+    # Terms of size e^(−div) cancel. Below this the result could not be trusted, so there is none.
+    const double LEAST_DIV "-9.0"
+
 cdef enum:
     SCHEME_COUNT = 3
     MAX_SPAN_STEPS = 40
@@ -115,7 +119,7 @@ cdef bint advance_search(Search* search, double tolerance) noexcept nogil:
     if is_solved(put):
         gap = log_boundary(&put.upper) - log_boundary(&put.lower)
         put.closed = gap <= 0 or search.root < search.longest
-        if not put.closed or fabs(gap) <= tolerance * width:
+        if not put.closed or fabs(gap) <= tolerance * width + 1e-15:
             return True
         for j in range(scheme.nodes):
             closing += scheme.end_slope[j] * (put.upper.depth[j] + put.lower.depth[j])
@@ -136,7 +140,9 @@ cdef void find_boundaries(Put** puts, Py_ssize_t count, double tolerance) noexce
     cdef Put* pending[BLOCK]
     cdef Py_ssize_t i, kept, total = 0, searching = 0
     for i in range(count):
-        if puts[i].rate < 0:
+        if puts[i].div < LEAST_DIV:
+            puts[i].upper.solved = False
+        elif puts[i].rate < 0:
             searches[searching] = begin_search(puts[i])
             searching += 1
         else:
@@ -196,11 +202,15 @@ cdef double mismatch(const Put* put, const Boundary* boundary) noexcept nogil:
 
 
 cdef void find_premium(Put* put, Effort effort) noexcept nogil:
+    if not is_solved(put):
+        put.exercised = False
+        put.premium = put.slope = put.curvature = put.vega = NAN
+        return
     cdef const Boundary* nearest = nearest_boundary(put)
     cdef double distance = nearest.side * (put.moneyness - log_boundary(nearest)) / nearest.vol
-    put.exercised = is_solved(put) and distance <= 0 and not put.closed
-    if put.exercised or not is_solved(put):
-        put.premium = put.slope = put.curvature = put.vega = 0 if put.exercised else NAN
+    put.exercised = distance <= 0 and not put.closed
+    if put.exercised:
+        put.premium = put.slope = put.curvature = put.vega = 0
         return
     sum_boundaries(put, nearest.side, effort)
     # Fading out the mismatch makes the price meet the payoff without a step.
@@ -208,9 +218,39 @@ cdef void find_premium(Put* put, Effort effort) noexcept nogil:
         put.premium -= mismatch(put, nearest) * (1 - 16 * distance * distance) ** 2
 
 
+cdef inline bint shares_boundaries(const Put* put, const Put* other) noexcept nogil:
+    # Only from a cold start are the two solutions the same to the last bit.
+    return (
+        put.vol == other.vol and put.rate == other.rate and put.div == other.div
+        and put.upper.scheme == other.upper.scheme and not (put.upper.solved or other.upper.solved)
+    )
+
+
+cdef void find_shared_boundaries(Put** puts, Py_ssize_t count, double tolerance) noexcept nogil:
+    # A ladder of strikes or spots needs one solution for its puts and one for its calls.
+    cdef Put* distinct[BLOCK]
+    cdef Put* source[BLOCK]
+    cdef double moneyness
+    cdef Py_ssize_t i, k, total = 0
+    for i in range(count):
+        source[i] = puts[i]
+        for k in range(max(total - 2, 0), total):
+            if shares_boundaries(puts[i], distinct[k]):
+                source[i] = distinct[k]
+        if source[i] == puts[i]:
+            distinct[total] = puts[i]
+            total += 1
+    find_boundaries(distinct, total, tolerance)
+    for i in range(count):
+        if source[i] != puts[i]:
+            moneyness = puts[i].moneyness
+            puts[i][0] = source[i][0]
+            puts[i].moneyness = moneyness
+
+
 cdef void value_puts(Put** puts, Py_ssize_t count, Effort effort) noexcept nogil:
     cdef Py_ssize_t i
-    find_boundaries(puts, count, TOLERANCES[<int>effort])
+    find_shared_boundaries(puts, count, TOLERANCES[<int>effort])
     for i in range(count):
         find_premium(puts[i], effort)
 
