@@ -18,13 +18,13 @@ def pooled(tables, horizon):
     return least_qlike(regressors[:, usable], target[usable], np.zeros(5), 0.0, horizon, steps=40)
 
 
-def priors():
+def priors(horizons=PRIOR_HORIZONS):
     tables = list(design_set().values())
     inputs = {
         "_PRIOR_FROM_CLOSES": [table["close"] for table in tables],
         "_PRIOR_FROM_RANGES": [table for table in tables if "high" in table.columns],
     }
-    return {name: [pooled(data, h) for h in PRIOR_HORIZONS] for name, data in inputs.items()}
+    return {name: [pooled(data, h) for h in horizons] for name, data in inputs.items()}
 
 
 def main():

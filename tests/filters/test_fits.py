@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from fastvol import fit_garch, fit_kalman, theta_scan
+from tests.awkward import FORMS, SPECIAL_VALUES, plain
 from tests.filters.reference import simulate_garch
 
 pytestmark = pytest.mark.kernels
@@ -62,19 +62,24 @@ def test_an_explosive_series_does_not_converge(fitter):
 
 
 def test_layout_and_type_do_not_matter(fitter):
-    values = RETURNS.astype(np.float32).astype(np.float64)
-    values.setflags(write=False)
-    unaligned = np.frombuffer(b"\0" + values.tobytes(), offset=1)
-    forms = [values[::-1].copy()[::-1], values.astype(">f8"), values.astype("f4"), unaligned]
-    expected = fitter(values).variance
-    for form in [*forms, values.tolist(), pl.Series(values)]:
-        assert_array_equal(fitter(form).variance, expected)
-        assert theta_scan(form, 2.0) == theta_scan(values, 2.0)
+    for form in [*FORMS.values(), pl.Series]:
+        values = form(500 * RETURNS[:150])
+        ours, expected = (fitter(each).update(each) for each in (values, plain(values)))
+        assert_array_equal(ours.variance, expected.variance)
+        assert theta_scan(values, form(np.ones(2)))[1] == theta_scan(plain(values), 1)
+
+
+@pytest.mark.parametrize("value", SPECIAL_VALUES)
+def test_an_odd_value_among_many_series_disturbs_no_other(fitter, value):
+    panel = np.c_[RETURNS[:100], np.r_[RETURNS[:99], value], np.full(100, value)]
+    fits = fitter(panel).update(panel[-2:])
+    assert fits.forecast(5)[0] == fitter(RETURNS[:100]).update(RETURNS[98:100]).forecast(5)
+    assert theta_scan(panel, 2.0)[0] == theta_scan(RETURNS[:100], 2.0)
 
 
 def test_missing_returns_at_the_ends_change_no_parameter(fitter):
-    plain, padded = fitter(RETURNS), fitter(np.r_[np.nan, np.nan, RETURNS, np.nan])
-    assert_array_equal(padded.variance, np.r_[np.nan, np.nan, plain.update(np.nan).variance])
+    bare, padded = fitter(RETURNS), fitter(np.r_[np.nan, np.nan, RETURNS, np.nan])
+    assert_array_equal(padded.variance, np.r_[np.nan, np.nan, bare.update(np.nan).variance])
     assert padded.nobs == 400
 
 

@@ -54,7 +54,7 @@ class Fits(Generic[FitT]):
 
     def __getitem__(self, key: int | str) -> FitT:
         if hasattr(key, "__index__"):
-            return self._at(range(len(self))[operator.index(key)])  # type: ignore[arg-type]
+            return self._at(range(len(self))[operator.index(key)])
         names = self._series.asset_names
         if key not in names:
             raise KeyError(f"no column is named {key!r}")
@@ -118,7 +118,7 @@ class Fits(Generic[FitT]):
                 message=f"the new return at {series.locate(int(row), int(asset))} is infinite",
             )
         track = Track(series.over_time(read_only(variances).T), self._track)
-        return Fits(self._series, partial(operator.getitem, fits), track)
+        return Fits(self._series, fits.__getitem__, track)
 
     def _matching(self, returns: Any) -> Series:
         if np.ndim(returns) == 1:

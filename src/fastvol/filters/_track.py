@@ -53,7 +53,7 @@ def _concatenate(pieces: list[Any]) -> Any:
             timed = [dim for dim in first.dims if str(dim).lower() in ("time", "date")]
             return sys.modules[library].concat(pieces, dim=(timed or first.dims)[0])
         if isinstance(first, np.ma.MaskedArray):
-            return np.ma.concatenate(pieces)
+            return sys.modules["numpy.ma"].concatenate(pieces)
     parts = [as_series(piece, "variance") for piece in pieces]
     values = np.concatenate([part.values for part in parts])
     return read_only(values[:, 0] if parts[0].single else values)

@@ -15,6 +15,10 @@ LONG_SPAN = 2000
 
 _RANGE_WEIGHT = 0.75
 _CALIBRATION_SPAN = 250
+# About what Brownian motion gives, and the rows of evidence that this counts as.
+_SIZE_PER_RANGE = 0.5
+_SQUARE_PER_MOVE = 1.35
+_USUAL_ROWS = 20
 # A range further than this many typical moves beyond the day's return is taken for a bad tick.
 _WIDEST_RANGE = 12
 _TYPICAL_SPAN = 50
@@ -56,7 +60,7 @@ def true_ranges(history: History) -> Floats:
     top, bottom = np.maximum(close, before), np.minimum(close, before)
     encloses = (high >= close * (1 - _ROUNDING)) & (low <= close * (1 + _ROUNDING))
     widens = (high > low) & ((high > top * (1 + 1e-9)) | (low < bottom * (1 - 1e-9)))
-    ranges = np.log(np.maximum(high, top) / np.minimum(low, bottom))
+    ranges = np.log(np.maximum(high, top)) - np.log(np.minimum(low, bottom))
     return np.where(encloses & widens, ranges, np.nan)
 
 
@@ -65,10 +69,25 @@ def daily_moves(history: History, ranges: Floats) -> Floats:
 
     Ranges are scaled by their recent ratio to returns, so rows with and without them compare.
     """
-    sizes, missing = np.abs(history.returns), np.isnan(ranges)
-    if missing.all():
+    sizes = np.abs(history.returns)
+    if np.isnan(ranges).all():
         return sizes
     ranges = np.minimum(ranges, sizes + _WIDEST_RANGE * fading_mean(sizes, _TYPICAL_SPAN))
-    beside_ranges = fading_mean(np.where(missing, np.nan, sizes), _CALIBRATION_SPAN)
-    scaled = ranges * ratio(beside_ranges, fading_mean(ranges, _CALIBRATION_SPAN))
+    scaled = ranges * _ratio_so_far(sizes, ranges, _CALIBRATION_SPAN, _SIZE_PER_RANGE)
     return np.where(np.isnan(scaled), sizes, sizes + _RANGE_WEIGHT * (scaled - sizes))
+
+
+def sharpened_returns(history: History) -> Floats:
+    """Returns with the same signs and mean square, but sized by ranges where there are any."""
+    returns, ranges = history.returns, true_ranges(history)
+    moves = np.where(np.isnan(ranges), np.nan, daily_moves(history, ranges))
+    sizes = moves * np.sqrt(_ratio_so_far(returns**2, moves**2, LONG_SPAN, _SQUARE_PER_MOVE))
+    return np.where(np.isnan(sizes), returns, np.copysign(sizes, returns))
+
+
+def _ratio_so_far(top: Floats, bottom: Floats, span: float, usual: float) -> Floats:
+    """The ratio of fading means over the rows that `bottom` has, which starts out at `usual`."""
+    present = ~np.isnan(bottom)
+    measured = ratio(fading_mean(np.where(present, top, np.nan), span), fading_mean(bottom, span))
+    doubt: Floats = 1 / (1 + np.cumsum(present) / _USUAL_ROWS)
+    return measured + doubt * (usual - measured)

@@ -75,7 +75,7 @@ def backtest(
     start: int | str | dt.date | np.datetime64 | None = None,
     refit: int = REFIT,
     level: float = 0.9,
-    periods: float = 252,
+    periods: float | None = None,
     progress: Callable[[str, float], object] | None = None,
     workers: int | None = None,
 ) -> Backtest:

@@ -13,12 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fastvol._arrays.series import Floats
 from fastvol.filters._fit import Fit
 from fastvol.forecasting._averages import (
-    LONG_SPAN,
     daily_moves,
     fading_mean,
     known_rows,
-    ratio,
     realised_vol,
+    sharpened_returns,
     true_ranges,
 )
 from fastvol.forecasting._method import LONGEST_SAMPLE, History, StagedMethod
@@ -116,12 +115,8 @@ class Filtered(StagedMethod):
 
 
 class FilteredRanges(Filtered):
-    """The same, on returns that keep their signs and mean square but are sized by ranges."""
-
     def _prepare(self, history: History, horizon: int) -> History:
-        moves = daily_moves(history, true_ranges(history))
-        scale = ratio(*(fading_mean(each**2, LONG_SPAN) for each in (history.returns, moves)))
-        return replace(history, returns=np.copysign(moves * np.sqrt(scale), history.returns))
+        return replace(history, returns=sharpened_returns(history))
 
 
 class _LeastSquares(StagedMethod):
@@ -132,9 +127,9 @@ class _LeastSquares(StagedMethod):
         sample = sample[~np.isnan(sample).any(axis=1)]
         if len(sample) < _FEWEST_ROWS_TO_REGRESS:
             return np.full(inputs.shape[1] - 1, np.nan)
-        weights = np.linalg.lstsq(sample[:, 1:], sample[:, 0], rcond=None)[0]
+        weights: Any = np.linalg.lstsq(sample[:, 1:], sample[:, 0], rcond=None)[0]
         weights[0] += self._correction(sample[:, 0] - (sample[:, 1:] * weights).sum(axis=1))
-        return weights
+        return np.asarray(weights)
 
     def _correction(self, residuals: Floats) -> float:
         return 0.0

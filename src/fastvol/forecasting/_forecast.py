@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Series, as_series, positive_number, whole_number
+from fastvol._arrays.series import Series, as_series, whole_number
 from fastvol._arrays.threads import resolve_workers
 from fastvol.forecasting._averages import realised_vol
 from fastvol.forecasting._catalogue import DEFAULT, Combination, MethodLike, as_method
-from fastvol.forecasting._inputs import read_inputs, table_columns
+from fastvol.forecasting._inputs import panel_dates, read_inputs, table_columns
 from fastvol.forecasting._method import REFIT, History, Method, Walk, name_of
 from fastvol.forecasting._uncertainty import REMEMBERED_MISSES, checked_level, intervals
 
@@ -47,18 +47,19 @@ def forecast(
     implied: Any = None,
     level: float = 0.9,
     method: MethodLike = DEFAULT,
-    periods: float = 252,
+    periods: float | None = None,
     workers: int | None = None,
 ) -> Forecast:
     """The annualised vol of the next `horizon` returns, with an interval of probability `level`.
 
-    prices: at least 30 closes, oldest first, `periods` a year; or a `read_prices` table, whose
-        highs and lows sharpen the forecast; or time × assets, where a bad asset gives NaN.
+    prices: at least 30 closes, oldest first; or a `read_prices` table, whose highs and lows
+        sharpen the forecast; or time × assets, where a bad asset gives NaN.
     implied: implied vol for about that horizon, as a decimal: today's alone, or one for each price
         (NaN where missing). A `read_prices` table, such as the VIX's, is matched by date and may be
         in index points.
     method: a name in `METHODS`, a `Method` or a function. The default combines GJR, a HAR model
         and, where there is one, the implied vol.
+    periods: prices a year. The default is 252, or 52 or 12 if their dates are weekly or monthly.
 
     The vol is the one that `backtest` has in its last row, so parameters are up to 62 rows old.
     The interval comes from the method's own misses in the last 2,520 rows.
@@ -69,8 +70,7 @@ def forecast(
     True
     """
     horizon, level = whole_number(horizon, "horizon"), checked_level(level)
-    chosen, periods = as_method(method), positive_number(periods, "periods")
-    workers = resolve_workers(workers)
+    chosen, workers = as_method(method), resolve_workers(workers)
     if not table_columns(prices) and not (panel := as_series(prices, "prices")).single:
         return _for_each(panel, implied, chosen, horizon, level, periods, workers)
     history = read_inputs(prices, implied, periods).history
@@ -109,7 +109,7 @@ def _for_each(
     method: Method,
     horizon: int,
     level: float,
-    periods: float,
+    periods: float | None,
     workers: int,
 ) -> Forecast:
     implieds: Any = [None] * panel.assets
@@ -120,9 +120,10 @@ def _for_each(
         implieds = [None if np.isnan(vols).all() else vols for vols in quotes.by_asset()]
     nothing = Forecast(math.nan, (math.nan, math.nan), level, horizon, {})
     results, errors = [], []
+    dates = panel_dates(panel.labels.source)
     for close, vols in zip(panel.by_asset(), implieds, strict=True):
         try:
-            history = read_inputs(close, vols, periods).history
+            history = read_inputs({"date": dates, "close": close}, vols, periods).history
         except ValueError as error:
             results.append(nothing)
             errors.append(error)

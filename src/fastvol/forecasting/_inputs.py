@@ -19,7 +19,8 @@ Dates = NDArray[np.datetime64]
 
 FEWEST_PRICES = 30
 # No market has a typical vol of 300%, and no vol index a typical level of 3.
-_LEAST_INDEX_POINTS = 3.0
+LEAST_INDEX_POINTS = 3.0
+_PERIODS_BY_GAP = {(0.9, 4): 252, (6, 8): 52, (28, 31): 12}
 _ADJUSTED = ("adj close", "adj_close", "adjclose")
 
 
@@ -39,7 +40,7 @@ class Inputs:
         return self.closes.over_time(full)
 
 
-def read_inputs(prices: Any, implied: Any, periods: float) -> Inputs:
+def read_inputs(prices: Any, implied: Any, periods: float | None) -> Inputs:
     columns = table_columns(prices)
     source = columns["close"] if columns else prices
     adjusted = next((columns[name] for name in _ADJUSTED if name in columns), None)
@@ -67,7 +68,7 @@ def read_inputs(prices: Any, implied: Any, periods: float) -> Inputs:
     vols = None
     if implied is not None:
         vols = _implied_vols(implied, closes, dates, by_date=bool(columns), last=rows[-1])[rows]
-    periods = positive_number(periods, "periods")
+    periods = _usual_periods(dates) if periods is None else positive_number(periods, "periods")
     history = History(close, log_returns(close), implied=vols, periods=periods, **bars)
     for values in history._columns().values():
         read_only(values)
@@ -112,6 +113,22 @@ def _dates(column: Any, values: Any) -> Dates | None:
         return None
 
 
+def panel_dates(panel: Any) -> Dates | None:
+    """The dates of time × assets: a pandas index, or a column named date."""
+    has_column = "date" in getattr(panel, "columns", ())
+    return _dates(panel["date"] if has_column else None, panel)
+
+
+def _usual_periods(dates: Dates | None) -> float:
+    if dates is None:
+        return 252
+    days = np.nanmedian(np.diff(dates) / np.timedelta64(1, "D"))
+    for (shortest, longest), periods in _PERIODS_BY_GAP.items():
+        if shortest <= days <= longest:
+            return periods
+    raise ValueError(f"the prices are {days:.3g} days apart: pass periods, the number in a year")
+
+
 def _is_pandas(data: object) -> bool:
     return type(data).__module__.startswith("pandas")
 
@@ -152,7 +169,7 @@ def _on_dates(values: Floats, own_dates: Dates, dates: Dates) -> Floats:
 
 def _in_decimals(vols: Floats, *, may_be_index: bool) -> Floats:
     typical = np.nanmedian(vols)
-    if typical < _LEAST_INDEX_POINTS:
+    if typical < LEAST_INDEX_POINTS:
         return vols
     if may_be_index:
         return vols / 100

@@ -9,6 +9,7 @@ from fastvol.forecasting._averages import known_rows, ratio
 from fastvol.forecasting._method import REFIT, spans_of
 
 REMEMBERED_MISSES = 2520
+_RECENT_MISSES = 504
 # Until there are misses to go by, the coming variance is taken to be as uncertain as an estimate
 # from this many returns. That gave the stated coverage at 5 to 126 days on data before 2004.
 _DEGREES_OF_FREEDOM = 8
@@ -34,7 +35,9 @@ def intervals(vols: Floats, realised: Floats, horizon: int, level: float, first:
         seen = misses[known_rows(row, horizon, REMEMBERED_MISSES)]
         seen, factors = seen[~np.isnan(seen)], assumed
         if len(seen):
+            # Misses come in spells, so either memory alone covers a point or two too little.
+            both = np.array([np.quantile(each, tails) for each in (seen, seen[-_RECENT_MISSES:])])
             trust = len(seen) / (len(seen) + _ASSUMPTION_WEIGHT * horizon)
-            factors = assumed + trust * (np.quantile(seen, tails) - assumed)
-        ends[:, row:stop] = factors[:, np.newaxis] * vols[row:stop]
+            factors = assumed + trust * ([both[:, 0].min(), both[:, 1].max()] - assumed)
+        ends[:, row:stop] = np.outer(factors, vols[row:stop])
     return ends

@@ -1,0 +1,162 @@
+"""Walk forward through a price history and compare the forecasting methods.
+
+Each method forecasts at every close from what was known then, and is scored
+against the vol that followed. Lower is better. RMSE is in vol points. QLIKE is
+the usual loss for variance, which punishes a forecast that is too low. The price
+error is that of an at-the-money call on a spot of 100. DM is Diebold and
+Mariano's t against GARCH(1,1), negative where a method is better, and "inside"
+is how often the outcome fell in the method's interval.
+
+  fastvol backtest examples/prices.csv --implied examples/implied.csv --plot test.png
+  fastvol backtest examples/prices.csv --methods ewma,gjr --test-start 2020 --refit 1
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from fastvol.chains._notes import note, some
+from fastvol.cli import figures
+from fastvol.cli.forecast_options import add_forecast_options, horizon_of, method_name
+from fastvol.cli.options import add_output_options, positive_int, write_output
+from fastvol.cli.price_files import PriceFile, add_price_options, load_implied, load_prices
+from fastvol.cli.report import Report, counted, number, percent
+from fastvol.forecasting import METHODS, Backtest, backtest
+from fastvol.forecasting._catalogue import BENCHMARK, DEFAULT
+from fastvol.forecasting._method import REFIT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STEPS = 1000
+_FEW_HORIZONS = 30
+_LONGEST_BAR = 2.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = add_forecast_options(parser)
+    group.add_argument("--implied", metavar="FILE", help="dated implied vols, such as the VIX")
+    group.add_argument(
+        "--methods",
+        type=lambda text: [method_name(name) for name in text.split(",")],
+        metavar="A,B",
+        help=f"some of {', '.join(METHODS)}, or trailing_N for any N (default: all)",
+    )
+    group.add_argument(
+        "--test-start",
+        metavar="DATE",
+        help="the first forecast's date; earlier prices only train (default: after 252 rows)",
+    )
+    group.add_argument(
+        "--refit",
+        type=positive_int,
+        default=REFIT,
+        metavar="N",
+        help=f"rows between estimates of the parameters (default: {REFIT})",
+    )
+    add_price_options(parser)
+    add_output_options(
+        parser, table="every forecast by date", plot="the forecasts and their scores"
+    )
+
+
+def run(args: argparse.Namespace, report: Report) -> None:
+    prices = load_prices(args.file, args)
+    implied = load_implied(args.implied, prices, args) if args.implied else None
+    with report.progress("Starting", total=_STEPS) as advance:
+        done = 0
+
+        def progress(name: str, share: float) -> None:
+            nonlocal done
+            advance(round(share * _STEPS) - done, description=name)
+            done = round(share * _STEPS)
+
+        result = backtest(
+            prices.table,
+            horizon=horizon_of(args, prices),
+            implied=implied,
+            methods=args.methods,
+            start=args.test_start,
+            refit=args.refit,
+            level=args.level,
+            periods=prices.periods,
+            progress=progress,
+            workers=args.workers,
+        )
+    series = {"date": prices.table["date"], "realised": result.realised, **result.forecasts}
+    table = pl.DataFrame(series).fill_nan(None)
+    has_forecast = pl.any_horizontal(pl.col(list(result.forecasts)).is_not_null())
+    scored = table.filter(has_forecast, pl.col("realised").is_not_null())["date"]
+    if scored.is_empty():
+        raise ValueError(f"{prices.name} has too few prices that move for any of these methods")
+    write_output(table, args, report)
+    ahead = counted(result.horizon, prices.unit)
+    title = f"Forecasts of the next {ahead}, made from {scored[0]} to {scored[-1]}"
+    if args.plot:
+        with figures.figure(args.plot, f"{prices.name}: {title.lower()}", rows=2) as panels:
+            _draw_forecasts(panels[0], prices, result)
+            _draw_scores(panels[1], result)
+    report.line(prices.summary())
+    _print_scores(report, result, title)
+
+
+def _print_scores(report: Report, result: Backtest, title: str) -> None:
+    headers = ["method", "count", "RMSE", "QLIKE", "vs GARCH", "price error", "DM", "p", "inside"]
+    rows = [
+        [
+            name,
+            f"{score.count:,}",
+            number(100 * score.rmse, ".2f"),
+            number(score.qlike),
+            number(score.qlike_ratio - 1, "+.1%").replace("+inf%", "inf"),
+            number(score.pricing_error, ".3f"),
+            number(score.dm_statistic, ".2f"),
+            number(score.dm_pvalue, ".3f"),
+            percent(score.coverage, 1),
+        ]
+        for name, score in result.scores.items()
+    ]
+    report.table(headers, rows, title=title)
+    most = max(score.count for score in result.scores.values())
+    if fewer := [name for name, score in result.scores.items() if score.count < most]:
+        note(
+            f"Some methods ({some(fewer)}) have no forecast on some dates. Compare them by "
+            '"vs GARCH" and DM, which use the same dates on both sides.'
+        )
+    if zero := [name for name, score in result.scores.items() if score.qlike == math.inf]:
+        note(f"QLIKE is infinite for a method that ever forecasts a vol of zero: {some(zero)}.")
+    if most < _FEW_HORIZONS * result.horizon:
+        separate = counted(most // result.horizon, "separate horizon")
+        note(f"The test spans only {separate}, too few to rank the methods.")
+
+
+def _draw_forecasts(axes: Axes, prices: PriceFile, result: Backtest) -> None:
+    name = DEFAULT if DEFAULT in result.scores else next(iter(result.scores))
+    vols = np.asarray(result.forecasts[name])
+    rows = slice(int(np.argmax(~np.isnan(vols))), None)
+    dates, (low, high) = prices.dates[rows], (np.asarray(end) for end in result.intervals[name])
+    label = f"its {100 * result.level:g}% interval"
+    axes.plot(dates, np.asarray(result.realised)[rows], "k", lw=0.7, label="the vol that followed")
+    axes.plot(dates, vols[rows], lw=0.9, label=name)
+    axes.fill_between(dates, low[rows], high[rows], alpha=0.2, lw=0, label=label)
+    axes.set_ylabel("annualised vol")
+    axes.set_ylim(bottom=0)
+    figures.percent_axis(axes)
+    axes.legend()
+
+
+def _draw_scores(axes: Axes, result: Backtest) -> None:
+    ratios = {name: score.qlike_ratio for name, score in reversed(result.scores.items())}
+    lengths = np.nan_to_num(np.minimum(list(ratios.values()), _LONGEST_BAR))
+    colors = [figures.GREY if name == BENCHMARK else figures.COLORS[0] for name in ratios]
+    bars = axes.barh(list(ratios), lengths, color=colors)
+    labels = [number(ratio, ".2f") for ratio in ratios.values()]
+    axes.bar_label(bars, labels, padding=-24, size=8, color="white")
+    axes.axvline(1, color="black", lw=0.8)
+    axes.set_title(f"QLIKE as a multiple of GARCH(1,1)'s; bars stop at {_LONGEST_BAR:g}")
+    axes.grid(False)
