@@ -157,7 +157,7 @@ def test_other_kinds_raise(wrong):
     with pytest.raises(ValueError, match="kind must be"):
         fv.price(wrong, 100, 90, 1, 0.2)
     with pytest.raises(ValueError, match="kind must be"):
-        fv.price(wrong, 100, [], 1, 0.2)
+        fv.price(wrong, 100, np.empty(0), 1, 0.2)
     with pytest.raises(ValueError, match="kind must be"):
         fv.price(np.array([filler] * 999 + [wrong]), 100, 90, 1, 0.2, out=out)
     assert not out.any()

@@ -214,6 +214,8 @@ cdef class Kernel:
             data[j], strides[j] = cnp.PyArray_BYTES(array), cnp.PyArray_STRIDE(array, 0)
         if length < 0:
             return run_one_row(&plan, scalars)
+        if length == 0:  # no block would run, so no kind would be checked
+            return None
         results = []
         for j in range(plan.input_count, plan.operand_count):
             array = cnp.PyArray_SimpleNew(
