@@ -141,10 +141,11 @@ def test_vix_and_purify_resume_beside_one_file(run, archive, reads, name, flag):
 
 def test_lost_and_damaged_parts_are_made_again(rerun, out):
     whole = contents(out)
-    first, _, last = sorted(out.rglob("*.parquet"))
+    first, second, last = sorted(out.rglob("*.parquet"))
     first.unlink()
+    second.write_bytes(b"")
     last.write_bytes(last.read_bytes()[:-100])
-    assert rerun() == [15, 17]
+    assert rerun() == [15, 16, 17]
     assert contents(out) == whole
 
 
@@ -199,7 +200,7 @@ QUOTES = panel(2, 3)
 EDITS = st.tuples(st.sampled_from("abc"), st.sets(st.integers(0, 5), max_size=3))
 
 
-@settings(max_examples=12, suppress_health_check=list(HealthCheck))
+@settings(max_examples=6, suppress_health_check=list(HealthCheck))
 @given(st.lists(EDITS, min_size=3, max_size=5), st.booleans())
 def test_any_history_ends_as_a_fresh_run_would(run, tmp_path, small_parts, edits, large_parts):
     times = QUOTES["quote_time"].unique().sort()

@@ -162,14 +162,12 @@ def test_the_output_can_be_an_input(run, archive, out):
     assert_frame_equal(pl.read_parquet("x.parquet"), at_once(archive, fv.vix), check_exact=True)
 
 
-def test_one_file_is_taken_in_parts_only_if_large(run, monkeypatch):
-    panel().write_csv("all.csv")
-    panel().write_parquet("all.parquet")
-    monkeypatch.setattr(command, "LARGE_PACKED_BYTES", 100)
-    assert "3 parts" in run("vix", "all.parquet").out
-    assert "parts" not in run("vix", "all.csv").out
-    monkeypatch.setattr(command, "LARGE_TEXT_BYTES", 100)
-    assert "3 parts" in run("vix", "all.csv").out
+@pytest.mark.parametrize("name", ["all.csv", "all.csv.gz", "all.parquet"])
+def test_one_file_is_taken_in_parts_only_if_large(run, monkeypatch, name):
+    write_table(panel(), name)
+    assert "parts" not in run("vix", name).out
+    monkeypatch.setattr(command, "LARGE_ROWS", 600)
+    assert "3 parts" in run("vix", name).out
 
 
 def test_standard_input_joins_files_only_in_memory(run, archive, monkeypatch):

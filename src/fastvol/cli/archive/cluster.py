@@ -12,6 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import count, islice
 from typing import Any
 
@@ -55,7 +56,8 @@ class Cluster:
         with self._failures_explained():
             while True:
                 for item in islice(waiting, _TASKS_IN_FLIGHT - len(running)):
-                    files = [item.path] if isinstance(item, Input) and item.stamp else []
+                    visible = isinstance(item, Input) and os.path.exists(item.path)
+                    files = [item.path] if visible else []
                     name = f"{getattr(task, 'func', task).__name__}-{secrets.token_hex(8)}"
                     future = self._client.submit(entry, pickle.dumps((task, item)), files, key=name)
                     running[future] = item
@@ -115,7 +117,7 @@ class Cluster:
     @contextmanager
     def _failures_explained(self) -> Iterator[None]:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         lost = ConnectionError(f"lost the scheduler at {self._address}; run again to resume")
         try:
@@ -136,11 +138,10 @@ class Cluster:
 @contextmanager
 def connect(address: str) -> Iterator[Cluster]:
     require("distributed", "dask")
-    from distributed import Client
-
+    distributed = import_module("distributed")
     with _quietly():
         try:
-            client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+            client = distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
         except Exception as error:
             reason = "no answer" if isinstance(error, OSError) else str(error)
             raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {reason}") from None

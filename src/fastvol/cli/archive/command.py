@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shutil
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -16,15 +17,16 @@ from fastvol.cli import chain_files, options
 from fastvol.cli.archive import cluster, results, summary, workspace
 from fastvol.cli.archive.inputs import Input, list_inputs
 from fastvol.cli.archive.job import Job
-from fastvol.cli.archive.update import Runner, run_here, update
+from fastvol.cli.archive.parts import scan
+from fastvol.cli.archive.update import Runner, carry_out, prepare, run_here
 from fastvol.cli.report import Report
 from fastvol.io._atomic import is_stream
 from fastvol.io._source import list_sources
-from fastvol.io._unpack import format_of
+from fastvol.io._unpack import _UNPACKERS, format_of
 
-# A single file above these sizes, some three million quotes, is not read all at once.
-LARGE_TEXT_BYTES = 200_000_000
-LARGE_PACKED_BYTES = 20_000_000
+LARGE_ROWS = 2_000_000  # a single file with more is not read all at once
+_SAMPLE_BYTES = 1 << 20
+_FEWEST_PACKED_BYTES_A_ROW = 6
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -64,12 +66,17 @@ def wanted(args: argparse.Namespace) -> bool:
 
 
 def _is_large(path: Path) -> bool:
-    if (size := path.stat().st_size) <= LARGE_PACKED_BYTES:
-        return False
     with path.open("rb") as file:
-        head = file.read(8)
-    is_text = format_of(head) == "text" and not head.startswith((b"\x1f\x8b", b"BZh", b"\xfd7z"))
-    return size > LARGE_TEXT_BYTES or not is_text
+        head = file.read(_SAMPLE_BYTES)
+    size, kind = path.stat().st_size, format_of(head)
+    if kind == "parquet":
+        try:
+            return bool(scan(path).select(pl.len()).collect().item() > LARGE_ROWS)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+            return False  # the reader will say what is wrong
+    if kind == "text" and not head.startswith(tuple(_UNPACKERS)):
+        return size * max(head.count(b"\n"), head.count(b"\r")) > LARGE_ROWS * len(head)
+    return size > LARGE_ROWS * _FEWEST_PACKED_BYTES_A_ROW
 
 
 def run(
@@ -88,38 +95,39 @@ def run(
     is_one_file = folder is None and args.output is not None
     numbered = command == "chain" and is_one_file
     job = Job(command, function, chain_files.reader_options(args), numbered)
-    failures: dict[str, str] = {}
     with ExitStack() as stack:
         stack.enter_context(_cleaning_up_on_terminate())
-        space = stack.enter_context(_workspace(args, folder, keep_parts=not numbered))
+        space = stack.enter_context(_workspace(args, folder))
         runner = _runner(args.scheduler, inputs, space, stack)
-        outcome = update(job, inputs, space, runner, report, failures)
-        if outcome is None:
-            raise ValueError(summary.nothing_readable(inputs, failures))
-        summary.print_failures(inputs, failures)
+        plan, stale = prepare(job, inputs, space, runner, report)
+        if not plan.sources:  # likelier a wrong option than a lost archive, so nothing is removed
+            raise ValueError(summary.nothing_readable(inputs, plan.failures))
+        summary.print_failures(inputs, plan.failures)
+        outcome = carry_out(job, plan, stale, space, runner, report)
         summary.repeat_notes(outcome, inputs)
+        if numbered:
+            results.write_in_order(outcome, space, args.output, report)
+            # They would double the size of the output. Those of other commands are tiny.
+            stack.callback(shutil.rmtree, space.parts, ignore_errors=True)
         if command == "chain":
-            if numbered:
-                with report.progress(f"Writing {args.output}" * (args.output != "-")):
-                    results.write_in_order(outcome, space, args.output)
             summary.show_chain(outcome, space.parts, runner, show, args, report)
         else:
             table = results.load(space.parts, outcome.parts).sort("quote_time", "underlying")
             if is_one_file:
                 options.write_output(table, args, report)
             show(table, args, report)
-    summary.print_work(outcome, len(failures), folder and args.output, report)
-    return int(bool(failures))
+    summary.print_work(outcome, len(plan.failures), None if folder is None else args.output, report)
+    return int(bool(plan.failures))
 
 
 def _workspace(
-    args: argparse.Namespace, folder: Path | None, *, keep_parts: bool
+    args: argparse.Namespace, folder: Path | None
 ) -> AbstractContextManager[workspace.Workspace]:
     if folder is not None:
         return workspace.for_folder(folder)
     if args.output in (None, "-") or is_stream(file := Path(args.output).expanduser()):
         return workspace.temporary(shared=args.scheduler is not None)
-    return workspace.for_file(file.resolve(), keep_parts=keep_parts)
+    return workspace.for_file(file.resolve())
 
 
 def _runner(

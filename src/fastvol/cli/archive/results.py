@@ -17,6 +17,7 @@ from fastvol.cli.archive.parts import Part, scan
 from fastvol.cli.archive.solving import PLACE, ROWS_A_SHARE
 from fastvol.cli.archive.update import Outcome
 from fastvol.cli.archive.workspace import COMPRESSION, Workspace, save_table
+from fastvol.cli.report import Report
 from fastvol.io import atomic_path
 from fastvol.io._write import _PARQUET_SUFFIXES, _SEPARATORS, _csv_chunks, _text_suffix
 
@@ -28,20 +29,24 @@ def load(folder: Path, parts: Sequence[Part]) -> pl.DataFrame:
     return pl.concat(frames, rechunk=True)
 
 
-def write_in_order(outcome: Outcome, workspace: Workspace, output: str) -> None:
+def write_in_order(outcome: Outcome, workspace: Workspace, output: str, report: Report) -> None:
     """Write numbered parts as the one file that solving everything at once would give."""
     path, windows = Path(output).expanduser(), _windows(outcome, workspace.parts)
     if output == "-":
         sys.stdout.flush()
-        sys.stdout.buffer.writelines(_text(windows, path))
+        for chunk in _text(windows, path):
+            unsent = memoryview(chunk)
+            while unsent:  # an unbuffered stream may take only a part
+                unsent = unsent[sys.stdout.buffer.write(unsent) or 0 :]
         return
     # Drafted in the workspace, which the next run clears even if this one is killed.
     draft = workspace.scratch / path.name
-    if path.suffix.lower() in _PARQUET_SUFFIXES:
-        _write_parquet(windows, draft, workspace)
-    else:
-        with draft.open("wb") as file:
-            file.writelines(_text(windows, path))
+    with report.progress(f"Writing {output}"):
+        if path.suffix.lower() in _PARQUET_SUFFIXES:
+            _write_parquet(windows, draft, workspace)
+        else:
+            with draft.open("wb") as file:
+                file.writelines(_text(windows, path))
     with atomic_path(path) as finished:
         shutil.move(draft, finished)
 

@@ -95,7 +95,7 @@ def snapshot_totals(days_per_year: float, path: Path) -> pl.DataFrame:
     )
 
 
-def print_work(outcome: Outcome, unreadable: int, folder: object, report: Report) -> None:
+def print_work(outcome: Outcome, unreadable: int, folder: str | None, report: Report) -> None:
     quotes = sum(source.quotes for source in outcome.sources)
     done = len(outcome.parts) - outcome.skipped
     report.line()

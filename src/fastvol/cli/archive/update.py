@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -35,15 +36,10 @@ def run_here(task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple
     return ((item, task(item)) for item in items)
 
 
-def update(
-    job: Job,
-    inputs: list[Input],
-    workspace: Workspace,
-    runner: Runner,
-    report: Report,
-    failures: dict[str, str],
-) -> Outcome | None:
-    """Adds the unreadable files to `failures`. If none can be read, nothing is touched."""
+def prepare(
+    job: Job, inputs: list[Input], workspace: Workspace, runner: Runner, report: Report
+) -> tuple[Plan, set[str]]:
+    """Read what must be read. Also returns the names of stale parts, but touches none yet."""
     found, damaged = parts.survey(workspace.parts, job.command)
     key = job.key
     earlier = [part for part in found if part.key == key]
@@ -53,12 +49,13 @@ def update(
             for file, outcome in runner(partial(stage, job, workspace), unread):
                 plan.learn(file, outcome)
                 advance()
-        failures.update(plan.failures)
-    if not plan.sources:
-        return None
+    return plan, {*damaged, *(part.name for part in found)} - {part.name for part in plan.kept}
 
+
+def carry_out(
+    job: Job, plan: Plan, stale: set[str], workspace: Workspace, runner: Runner, report: Report
+) -> Outcome:
     batches = plan.batches()
-    stale = {*damaged, *(part.name for part in found)} - {part.name for part in plan.kept}
     coming = _names(batches)
     for name in sorted(coming - stale):
         if os.path.lexists(workspace.parts / name):
@@ -70,6 +67,7 @@ def update(
         for _, written in runner(partial(solve, job, workspace), batches):
             finished += written
             advance(len(written))
+    shutil.rmtree(workspace.staged, ignore_errors=True)
     finished.sort(key=lambda part: part.first)
     return Outcome(finished, plan.sources, len(plan.kept), len(stale - coming))
 

@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
@@ -50,13 +50,8 @@ def for_folder(folder: Path) -> Iterator[Workspace]:
             _remove_if_empty(folder)
 
 
-@contextmanager
-def for_file(file: Path, *, keep_parts: bool) -> Iterator[Workspace]:
-    root = _beside(file)
-    with _occupied(root, root / "parts", file) as workspace:
-        yield workspace
-        if not keep_parts:
-            shutil.rmtree(workspace.parts, ignore_errors=True)
+def for_file(file: Path) -> AbstractContextManager[Workspace]:
+    return _occupied(_beside(file), _beside(file) / "parts", file)
 
 
 @contextmanager
@@ -104,7 +99,6 @@ def _occupied(root: Path, parts: Path, output: Path) -> Iterator[Workspace]:
                 for folder in (workspace.parts, workspace.staged, workspace.scratch):
                     folder.mkdir(exist_ok=True)
                 yield workspace
-                shutil.rmtree(workspace.staged, ignore_errors=True)
             finally:
                 shutil.rmtree(workspace.scratch, ignore_errors=True)
                 _remove_if_empty(workspace.staged, root / "parts")
