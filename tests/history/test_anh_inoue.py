@@ -117,7 +117,7 @@ def test_short_random_walks_seem_to_have_memory():
     prices = walk(90, assets=3000)
     fit = fit_anh_inoue(prices)
     shares = [np.mean(fit.p > 0), np.mean(fit.q == 0), np.mean(fit.sigma > hv(prices, 1))]
-    # The shares that the manual quotes, from 100,000 walks; the tolerance is 3 standard errors.
+    # The shares of 100,000 other walks; the tolerance is 3 standard errors.
     assert_allclose(shares, [0.79, 0.48, 0.74], atol=0.027)
 
 
