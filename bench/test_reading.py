@@ -20,7 +20,7 @@ def panel(data_dir):
     ("title", "columns"),
     [
         ("Read the SPX panel from CSV", pl.all()),
-        ("Read it with terms only in OCC symbols", ["quotedate", "optionroot", "bid", "ask"]),
+        ("Read the SPX panel, terms in OCC symbols", ["quotedate", "optionroot", "bid", "ask"]),
     ],
     ids=["long", "symbols"],
 )

@@ -301,6 +301,35 @@ LAYOUTS = {
         has="bid ask",
         root="SXO",
     ),
+    "bloomberg": Layout(
+        "Calls,,,,,Puts,,,,\nStrike,Ticker,Bid,Ask,Last,Strike,Ticker,Bid,Ask,Last",
+        "{c.strike},SPX {c.expiry:%-m/%-d/%y} C{c.strike:.0f},{c.bid},{c.ask},{c.last},"
+        "{p.strike},SPX {p.expiry:%-m/%-d/%y} P{p.strike:.0f},{p.bid},{p.ask},{p.last}",
+        caption="{c.expiry:%d-%b-%y} ({c.days}d); CSize 100; R 1.2,,,,,,,,,",
+        options=DAY,
+        has="bid ask last",
+        root="SPX",
+    ),
+    "no_header": Layout(
+        "",
+        "SPX,{S},*,SPX{q.occ},,{q.kind},{q.expiry:%m/%d/%Y},06/14/2022,{q.strike},{q.bid},{q.ask}",
+        options={"columns": {"spot": 2, "quote_time": 8, "bid": 10, "ask": 11}},
+        has="bid ask spot",
+        root="SPX",
+    ),
+    "two_header_rows": Layout(
+        "Expiry,Strike,Put,,Call,\n,,Bid,Ask,Bid,Ask",
+        "{c.expiry}:{c.days},{c.strike},{p.bid},{p.ask},{c.bid},{c.ask}",
+        options=DAY,
+        time=FOUR,
+        has="bid ask",
+    ),
+    "fetched_row_by_row": Layout(
+        "timestamp,expiry,strike,type,bid,ask",
+        "2022-06-14 15:00:{m:02d},{q.expiry},{q.strike},{q.c},{q.bid},{q.ask}",
+        time="15:00:19 America/New_York",
+        has="bid ask",
+    ),
     "puts_on_the_left": Layout(
         "Bid,Ask,Strike,Bid,Ask",
         "{p.bid},{p.ask},{c.strike},{c.bid},{c.ask}",

@@ -144,6 +144,14 @@ LAYOUTS = {
     "ariva": Layout(
         "Datum;Erster;Hoch;Tief;Schlusskurs;Stuecke;Volumen", "{d};{o:g};{h:k};{l:k};{c:g};1.204;"
     ),
+    "bundesbank": Layout(
+        ",BBEX3.D.JPY,BBEX3.D.JPY_FLAGS\n,Reference rate,\nDecimals,4,\nunit,JPY,",
+        "{d},{c},",
+        has="close",
+    ),
+    "only_adjusted": Layout("Date,Adj. Open,Adj. High,Adj. Low,Adj. Close", "{d},{o},{h},{l},{c}"),
+    "prefixed": Layout("date,spx_close,spx_open,prev_close", "{d},{c},{o},1", has="close open"),
+    "beside_another": Layout("Date,VIX Close,Close,VIX Open", "{d},20,{c},21", has="close"),
     "ecb": Layout("Date,USD,JPY,", "{d},{C},{c},", options={"symbol": "JPY"}, has="close"),
     "pandas_with_index": Layout(",Date,SPX", "{n},{d},{c}", has="close"),
 }

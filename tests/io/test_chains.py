@@ -9,6 +9,7 @@ import pytest
 import QuantLib as ql
 import xlsxwriter
 from hypothesis import given, settings, strategies as st
+from polars.testing import assert_frame_equal
 
 import fastvol as fv
 from fastvol.io import _symbols, _unpack
@@ -295,4 +296,22 @@ def test_parts_make_up_the_whole(form, save, monkeypatch):
         pl.read_csv(path, infer_schema=False).write_parquet(path := path.with_suffix(".parquet"))
     parts = list(chain_parts(path, rows=200))
     assert len(parts) > 3
-    assert join_chains(parts).equals(fv.read_chain(path))
+    assert_frame_equal(join_chains(parts), fv.read_chain(path))
+
+
+@pytest.mark.parametrize("name", ["plain", "polygon_bars"])
+def test_a_last_part_may_be_just_a_line_cut_short(name, save):
+    text = LAYOUTS[name].text()
+    path = save(text + text.splitlines()[1][:12])
+    table = pl.read_csv(path, infer_schema=False)
+    for source in (path, table):
+        parts = list(chain_parts(source, rows=20))
+        assert join_chains(parts)["problem"].is_not_null().arg_true().to_list() == [20]
+
+
+def test_a_dangling_link_is_not_passed_over(save, tmp_path):
+    save(PLAIN, "1.csv")
+    (tmp_path / "2.csv").symlink_to(tmp_path / "gone")
+    for source in (tmp_path, tmp_path / "*.csv"):
+        with pytest.raises(FileNotFoundError, match=r"2\.csv"):
+            fv.read_chain(source)

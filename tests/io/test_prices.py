@@ -152,8 +152,15 @@ def test_a_change_of_frequency_is_named():
         periods_per_year([*dates, *DAYS])
 
 
-def test_months_without_days():
-    assert periods_per_year(read(series([f"2023-{m:02d}" for m in range(1, 13)]))["date"]) == 12
+@pytest.mark.parametrize("form", ["%Y-%m", "%b %Y", "%b %y", "%Y%m"])
+def test_months_without_days(form):
+    months = pd.date_range("1949-06-01", periods=12, freq="MS")
+    assert read(series(months.strftime(form)))["date"].to_list() == list(months.date)
+
+
+def test_days_without_years_are_not_taken_for_months():
+    with pytest.raises(ValueError, match="'Jan 02' is not a date"):
+        read(series([f"{day:%b %d}" for day in DAYS]))
 
 
 @pytest.mark.parametrize(

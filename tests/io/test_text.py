@@ -161,6 +161,7 @@ def test_another_column_tells_that_a_point_is_for_thousands(save):
     [
         (b"", "is empty"),
         (b"\n \n", "is empty"),
+        (b'"\n', "is empty"),
         (LINES[0], "header but no rows"),
         ("<!DOCTYPE html><html>", "web page"),
         ('[{"strike": 1}]', "JSON"),

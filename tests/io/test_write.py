@@ -13,6 +13,7 @@ from hypothesis import given, strategies as st
 import fastvol as fv
 from fastvol.io import atomic_path, write_table
 from fastvol.io._formulas import defuse, restore
+from fastvol.io._write import write_batches
 from tests.data.generate import FOLDER
 
 TABLE = pl.DataFrame({"root": ["SPX", None], "iv": [0.1 + 0.2, -1e-300]})
@@ -76,6 +77,11 @@ def test_a_replaced_file_keeps_its_mode_and_its_links(save, tmp_path):
     assert (target.stat().st_mode & 0o777, target.read_text()[:7]) == (0o640, "root,iv")
 
 
+def test_batches_share_one_header(tmp_path):
+    write_batches(iter([TABLE, TABLE.clear(), TABLE]), tmp_path / "a.csv")
+    assert pl.read_csv(tmp_path / "a.csv").equals(pl.concat([TABLE, TABLE]))
+
+
 def test_errors_name_the_file_and_not_the_scratch_copy(tmp_path):
     with pytest.raises(FileNotFoundError) as raised:
         write_table(TABLE, tmp_path / "absent" / "a.csv")
@@ -108,13 +114,13 @@ for path in sys.argv[1:3]:
         print(error.filename, flush=True)
 resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
-def interrupted(*arguments, chunks=_write._csv_chunks):
+def interrupted(*arguments, chunks=_write._text_chunks):
     for chunk in chunks(*arguments):
         yield chunk
         os.kill(os.getpid(), signal.SIGINT)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-_write._csv_chunks = interrupted
+_write._text_chunks = interrupted
 write_table(table, sys.argv[3])
 """,
         *targets,

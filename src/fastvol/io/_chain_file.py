@@ -128,7 +128,7 @@ def _from_symbols(table: RawTable, sides: list[str]) -> dict[str, Coded]:
 def _decoded(table: RawTable, role: str, wanted: list[str]) -> dict[str, Coded]:
     decoded = _symbols.decode(table.coded(role), wanted)
     roots = decoded["root"]
-    if roots.values.null_count() == len(roots.values):
+    if roots.values.null_count() == len(roots.values) and (table.body.is_whole or not wanted):
         return {}
     if wanted and roots.values.has_nulls():
         written = table[role].cast(pl.String).str.strip_chars() != ""
@@ -153,7 +153,7 @@ def _problems(table: RawTable) -> pl.Series:
         problems = table.words("problem")
     if table.problems is None or not (summary := table.summary_of_problems()):
         return problems
-    if not table.problems.has_nulls():
+    if table.body.is_whole and not table.problems.has_nulls():
         raise ValueError(
             f"no row can be read: {summary}; if a column was mistaken for another, name the "
             "right one with columns= (--column)"

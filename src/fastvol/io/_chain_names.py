@@ -80,7 +80,9 @@ _NAMES = synonyms(
 SIDED = ("bid", "ask", "last", "settle", "symbol")
 _SIDE_WORDS = {"call": ("calls", "call", "ce", "c"), "put": ("puts", "put", "pe", "p")}
 _PARENTS = ("details", "lastquote", "latestquote", "quote", "contract")
-_REPEAT_MARK = re.compile(r"(\.\d|_duplicated_\d|\.\.\.\d+)$")  # added by pandas, Polars and R
+_REPEAT_MARK = re.compile(
+    r"(\.\d|[._][xy]|_duplicated_\d|\.\.\.\d+)$"
+)  # added by pandas, Polars and R
 _UNIT = re.compile(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -125,4 +127,6 @@ def _simple_meaning(word: str) -> Meaning | None:
                 role = "symbol" if rest == "symbol" else role
                 if role in SIDED:
                     return Meaning(role, rank, side)
+                if role in ("spot", "underlying") and len(rest) > 8:  # NSE repeats them by side
+                    return Meaning(role, rank + (100 if side == "call" else 200))
     return None

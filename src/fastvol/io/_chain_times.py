@@ -16,7 +16,7 @@ from fastvol.io._chain_names import UPDATE_STAMPS
 from fastvol.io._chain_titles import Titles
 from fastvol.io._dates import Stamps, read_dates, with_clock
 from fastvol.io._distinct import Coded, group_rows
-from fastvol.io._options import option
+from fastvol.io._options import column_option, option
 from fastvol.io._sessions import last_quote_time
 from fastvol.io._stamps import CERTAIN, read_stamp
 from fastvol.io._table import RawTable
@@ -24,6 +24,8 @@ from fastvol.io._table import RawTable
 _CONTRACT = ("underlying", "root", "symbol", "call_symbol", "expiry", "strike", "kind")
 _DATE_IN_NAME = re.compile(r"\d{1,2}-?[A-Za-z]{3}-?\d{4}|\d{4}-?\d\d-?\d\d")
 _MICROS_A_DAY = 86_400_000_000
+_LEAST_SNAPSHOT = 20  # rows
+_LONGEST_FETCH = dt.timedelta(minutes=15)
 _MOST_DAYS = 40_000
 
 
@@ -104,19 +106,33 @@ def _lists_each_contract_once(table: RawTable) -> bool:
 
 
 def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None:
-    """The time of a snapshot whose rows only say when each quote last changed."""
-    if table.name("quote_time") not in UPDATE_STAMPS or "quote_time" in named:
+    """The time of a snapshot whose rows say when each quote last changed, or was fetched."""
+    if "quote_time" not in table or "quote_time" in named or "time" in table:
         return None
-    if len(table.coded("quote_time").values) == 1 or not _lists_each_contract_once(table):
+    if not table.body.is_whole:
+        return None
+    updates = table.name("quote_time") in UPDATE_STAMPS
+    ends = table.pick("quote_time", [0, table.height - 1]).cast(pl.String)
+    if not updates and (
+        table.name("quote_time") == "quotetime"  # ours
+        or table.height < _LEAST_SNAPSHOT
+        or ends[0] == ends[1]
+        or ends.str.head(5).n_unique() > 1
+    ):
+        return None
+    if len(table.coded("quote_time").values) == 1:
         return None
     stamps = read_dates(replace(table), ["quote_time"])["quote_time"]
-    if stamps.are_dates or (latest := stamps.latest()) is None:
+    if stamps.are_dates or not (updates or stamps.span() <= _LONGEST_FETCH):
+        return None
+    if not _lists_each_contract_once(table):
         return None
     note(
-        f"{table.source}: {table.label('quote_time')} tells when each quote last changed, so the "
-        f"latest, {latest}, is the time of all; {option('quote_time')} overrides this."
+        f"{table.source} quotes each contract once, at times that differ, so the latest "
+        f"{table.label('quote_time')}, {stamps.latest()}, is taken for all; to keep them apart "
+        f"name the column with {column_option('quote_time')}."
     )
-    return latest
+    return stamps.latest()
 
 
 def refuse_to_merge(table: RawTable, roles: list[str], derived: Mapping[str, Coded]) -> None:

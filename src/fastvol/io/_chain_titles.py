@@ -26,7 +26,7 @@ _EXPIRING = re.compile(
     r"(?i)\s*(?:(?P<kind>calls|puts|(?:call|put) options)\W+(?:for )?)?"
     r"(?P<verb>expir[a-z]*(?: date| on| at close)?\W+)?(?P<stamp>.*\d.*)"
 )
-_EXPIRY_CAPTION = re.compile(r"(\d\d? [A-Z]{3} \d\d)\s+\(\d+\)")
+_EXPIRY_CAPTION = re.compile(r"(\d\d?[ -][A-Za-z]{3}[ -]\d\d)\s+\(\d+d?\)")  # 15 JUL 22 (31)
 _QUOTES_FOR = re.compile(rf"(?i:quotes? for) ({_TICKER})\b")
 _INDEX_AT = re.compile(r"(?i:underlying (?:index|stock)):? *([A-Z][A-Z0-9&-]*) +([\d,.]+)")
 _MONTH_FIRST = re.compile(r"(?i)barchart\.com|option quote for")  # vendors that always write so

@@ -12,11 +12,21 @@ import polars as pl
 from fastvol.chains._notes import note
 from fastvol.io._distinct import distinct, group_rows
 from fastvol.io._options import DATE_ORDERS, option
-from fastvol.io._stamps import CERTAIN, MONTH, SERIAL, SHORT, Readings, read_clock, read_stamp
+from fastvol.io._stamps import (
+    CERTAIN,
+    LOOSE_MONTH,
+    MONTH,
+    SERIAL,
+    SHORT,
+    Readings,
+    read_clock,
+    read_stamp,
+)
 from fastvol.io._symbols import contract_of
 from fastvol.io._table import RawTable, is_missing
 
 _MICROS = pl.Datetime("us")
+_LEAST_MONTHS = 6
 _MANY = 200  # distinct values, past which Polars parses faster than Python
 _ISO = r"^(?:1[6-9]|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d:[0-5]\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?)?$"
 _CLOCK = r"(?:[0-9]{6}|[0-9]{1,2}:[0-9:.]{2,15})(?: ?[AaPp][Mm])?"
@@ -54,6 +64,10 @@ class Stamps:
         """These dates, each row at its own time of day."""
         clock, codes = distinct((self.local().to_physical() + micros).cast(_MICROS))
         return Stamps(clock, clock.to_physical().clear(len(clock)), codes)
+
+    def span(self) -> dt.timedelta:
+        known = self.clock.drop_nulls().sort()
+        return known[-1] - known[0] if len(known) else dt.timedelta()
 
     def latest(self) -> dt.datetime | None:
         at = (self.clock.to_physical() - self.offset.fill_null(0)).arg_max()
@@ -94,6 +108,7 @@ def read_dates(table: RawTable, roles: Iterable[str], *, months: bool = False) -
     order = stated or _settle_order(table, open_columns)
     for role, (readings, text, codes) in open_columns.items():
         keys = [CERTAIN, order, *[MONTH] * months, *[SHORT] * (stated == "ymd")]
+        keys += [LOOSE_MONTH] * (months and _month_by_month(readings))
         stamps[role] = _from_readings(table, role, readings, keys, codes)
         malformed = stamps[role].clock.is_null() & ~is_missing(text)
         if malformed.any():
@@ -103,6 +118,13 @@ def read_dates(table: RawTable, roles: Iterable[str], *, months: bool = False) -
         if role in clocks:
             stamps[role] = stamps[role].after(clocks[role])
     return stamps
+
+
+def _month_by_month(readings: list[Readings]) -> bool:
+    months = [found.get(LOOSE_MONTH) for found in readings if found]
+    counts = [12 * month.year + month.month for month in months if month]
+    steps = np.abs(np.diff(counts)) % 1200  # a two-digit year may change its century
+    return len(counts) == len(months) >= _LEAST_MONTHS and bool(np.isin(steps, (1, 1199)).all())
 
 
 def _days_and_clocks(text: pl.Series) -> tuple[pl.Series, pl.Series] | None:

@@ -38,7 +38,7 @@ def _sniff(
     if not filled:
         raise ValueError(f"{source} is empty")
     present = [mark for mark in SEPARATORS if any(mark in line for line in filled)]
-    guesses = []
+    guesses: list[tuple[tuple[int, ...], Header, str]] = []
     for separator in (*present, _SPACES if thorough else ",", "\n"):
         if separator in (_SPACES, "\n") and any(merit[1] for merit, _, _ in guesses):
             continue
@@ -48,6 +48,8 @@ def _sniff(
         if rows:
             header = find_header(source, rows, layout)
             guesses.append((_merit(header, separator, layout), header, separator))
+    if not guesses:
+        raise ValueError(f"{source} is empty")
     _, header, separator = max(guesses, key=lambda guess: guess[0])
     check_width(len(header.names), source)
     return header, separator
@@ -58,7 +60,7 @@ def _merit(header: Header, separator: str, layout: Layout) -> tuple[int, bool, b
     fitting = sum(len(row.cells) in (width, width + 1) for row in header.sample)
     if width == 1:
         fitting = sum(len(row.cells) == 1 and is_value(row.cells[0]) for row in header.sample)
-    regular = 2 * fitting >= len(header.sample)
+    regular = 2 * fitting >= max(1, len(header.sample))
     score = layout.score(header.names) if regular or separator != _SPACES else 0
     named = any(header.names)
     # With no names to go by, a comma may well be a decimal mark.

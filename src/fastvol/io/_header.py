@@ -159,11 +159,28 @@ def find_header(source: str, rows: Sequence[Row], layout: Layout) -> Header:
             width = len(rows[start].cells)
             return Header(source, [""] * width, 0, rows[:start], [], rows[start:])
         at = start - 1
+    if at + 1 < len(rows) and _completes(rows[at].cells, rows[at + 1], layout):
+        at += 1
     start = at + 1
     while start < min(len(rows), at + 1 + _MOST_SUBHEADER_ROWS) and _is_subheader(rows[start]):
         start += 1
     line, names = rows[at]
+    for _, cells in rows[max(at - 1, 0) : start]:
+        # Of two header rows, one may name a column that the other leaves blank.
+        if len(cells) == len(names) and not any(map(is_value, cells)):
+            pairs = zip(names, cells, strict=True)
+            names = [new if not old.strip() and _fills(new, layout) else old for old, new in pairs]
     return Header(source, names, line, rows[:at], rows[at + 1 : start], rows[start:])
+
+
+def _completes(upper: list[str], lower: Row, layout: Layout) -> bool:
+    """Whether `upper` only names groups of the columns, as Call does over Bid and Ask."""
+    under_blanks = [new for old, new in zip(upper, lower.cells, strict=False) if not old.strip()]
+    return _is_subheader(lower) and layout.score(under_blanks) > 1
+
+
+def _fills(name: str, layout: Layout) -> bool:
+    return layout.knows(name) and not simplify(name).startswith(("call", "put"))
 
 
 def _best_named(rows: Sequence[Row], layout: Layout) -> int | None:
@@ -187,15 +204,15 @@ def _is_wider(rows: Sequence[Row], at: int, best: int | None, lead: int) -> bool
 def _first_data(rows: Sequence[Row]) -> int:
     widths = [len(row.cells) for row in rows]
     usual = max(set(widths), key=lambda width: (widths.count(width), width))
-    return next(
-        (
-            at
-            for at, (_, cells) in enumerate(rows)
-            if len(cells) == usual
-            and 2 * sum(map(_is_datum if usual == 1 else is_value, cells)) >= filled_width(cells)
-        ),
-        1 if len(rows) > 1 else 0,
-    )
+    is_datum = _is_datum if usual == 1 else is_value
+    found = [
+        at
+        for at, (_, cells) in enumerate(rows)
+        if len(cells) == usual and 2 * sum(map(is_datum, cells)) >= filled_width(cells)
+    ]
+    # "Decimals,4" is no row of data if most rows start with a date or a number.
+    led = [at for at in found if is_datum(rows[at].cells[0])]
+    return (led if 2 * len(led) > len(found) else found or [min(1, len(rows) - 1)])[0]
 
 
 def _could_head(cells: list[str], data: Sequence[Row]) -> bool:

@@ -12,6 +12,7 @@ _SERIES = ("quote_time", "underlying", "root", "expiry")
 _PRICES = ("bid", "ask", "last")
 _SAMPLE_ROWS = 4_000
 _SAMPLE_EXPIRIES = 3
+_MOST_ROWS = 50_000
 _THOUSANDTHS = 1000
 
 
@@ -24,6 +25,8 @@ class Parity:
     def __init__(self, chain: pl.DataFrame) -> None:
         sample = _sample(chain)
         self.slope = _slope(sample)
+        if self.slope is None and sample.height < chain.height:
+            self.slope = _slope(chain.head(_MOST_ROWS))
         self.spot = _median(sample["spot"])
         self.moneyness = _median(sample["strike"] / sample["spot"])
         self._strikes = sample["strike"]
@@ -41,7 +44,7 @@ class Parity:
         far_above_spot = self.moneyness is not None and self.moneyness > 20
         if self.moneyness is not None and not far_above_spot:
             return 1
-        if not (self._strikes >= _THOUSANDTHS).any() or (self._strikes % 5 != 0).any():
+        if 2 * ((self._strikes >= 500) & (self._strikes % 1 == 0)).sum() <= self._strikes.count():
             return 1
         if fitting := [scale for scale in (1, 100, _THOUSANDTHS) if self.fits(scale)]:
             scale, why = fitting[0], "as put-call parity confirms"
@@ -86,7 +89,7 @@ def _sample(chain: pl.DataFrame) -> pl.DataFrame:
     for at in np.linspace(0, chain.height, _SAMPLE_EXPIRIES + 2, dtype=int)[1:-1].tolist():
         same = expiry.eq_missing(expiry[at]).arg_true()
         rows.append(same.filter(time[same].eq_missing(time[at])).head(_SAMPLE_ROWS))
-    return chain[pl.concat(rows).unique()]
+    return chain.select(pl.all().gather(pl.concat(rows).unique()))
 
 
 def _slope(chain: pl.DataFrame) -> float | None:

@@ -10,7 +10,7 @@ from fastvol.chains._markets import bare_symbol
 from fastvol.chains._notes import note, some
 from fastvol.io._header import Header, Layout, is_number_like, simplify, synonyms
 from fastvol.io._options import column_option, option, quoted
-from fastvol.io._stamps import SERIAL, SHORT, read_clock, read_stamp
+from fastvol.io._stamps import LOOSE_MONTH, SERIAL, SHORT, read_clock, read_stamp
 
 # Best first. Case, accents, spaces and punctuation are ignored.
 _NAMES = synonyms(
@@ -58,7 +58,11 @@ _CURRENCY = re.compile(r"(?i)(\s*[(\[].*[)\]]|[\s_](usd|eur|gbp|jpy|inr|chf))\s*
 _WITH_TICKER = (
     re.compile(r"(?P<ticker>[\^A-Z][A-Z0-9=.-]*)[._ ](?P<field>[A-Z][a-z][A-Za-z ]*)"),
     re.compile(r"\W*(?P<field>[A-Z][a-z][A-Za-z ]*?)[\s_.,']+(?P<ticker>[\^A-Z][A-Z0-9=.-]*)\W*"),
+    re.compile(
+        r"(?i)(?P<ticker>[\^A-Z][A-Z0-9=.-]*)[._ ](?P<field>open|high|low|close|adj.?close)"
+    ),
 )
+_NOT_TICKERS = ("prev", "previous", "prior", "adj", "adjusted", "log", "lag", "bid", "ask")
 _TOOLTIP = re.compile(r"(?i)\s+(adjusted )?close price adjusted for.*")  # copied from Yahoo
 _EVENT = re.compile(r"(?i)[\d.,:/ ]+(dividend|stock splits?|capital gain)")
 _NOT_KNOWN = ("", 0)
@@ -86,7 +90,8 @@ def _field_and_ticker(name: str) -> tuple[str, str]:
     """The parts of "AAPL.Close" or "Close_AAPL"."""
     if simplify(name) not in _NAMES and not _CURRENCY.search(name.lstrip("(")):
         for pattern in _WITH_TICKER:
-            if match := pattern.fullmatch(name.strip()[:60]):
+            match = pattern.fullmatch(name.strip()[:60])
+            if match and simplify(match["ticker"]) not in _NOT_TICKERS:
                 return match["field"], match["ticker"]
     return "", ""
 
@@ -100,15 +105,24 @@ def _choose(header: Header, columns: Mapping[str, str | int], symbol: str | None
     found = _by_name(header, candidates, given)
     if "close" in given and given["close"] not in (found.get("close"), found.get("adjusted")):
         found = {role: at for role, at in found.items() if role in ("time", "symbol")}
-    elif "close" in given and given["close"] == found.get("adjusted"):
+    elif "close" in given and given["close"] == found.get("adjusted") and "close" in found:
         del given["close"]
     elif "close" in given:
         found = {role: at for role, at in found.items() if role not in ("adjusted", "factor")}
     roles = found | given | {"date": date}
+    if "close" not in roles and "adjusted" in roles and (bar := _adjusted_bar(header)):
+        roles = bar | {role: at for role, at in roles.items() if role not in bar}
+        roles["close"] = roles.pop("adjusted")
     if not roles.keys() & {"close", "adjusted"}:
         free = [at for at in candidates if at not in roles.values()]
         roles = _by_contents(header, free, symbol) | roles
     return roles
+
+
+def _adjusted_bar(header: Header) -> dict[str, int]:
+    names = [re.sub("adj(usted)?", "+", simplify(name)) for name in header.names]
+    forms = [(role, form) for role in PRICES[1:] for form in (f"+{role}", f"{role}+")]
+    return {role: names.index(form) for role, form in forms if form in names}
 
 
 def _by_name(header: Header, candidates: list[int], given: dict[str, int]) -> dict[str, int]:
@@ -149,7 +163,7 @@ def date_column(header: Header) -> int | None:
 
 
 def _holds_dates(values: list[str], *, surely: bool) -> bool:
-    doubtful = {SERIAL, SHORT} if surely else set()
+    doubtful = {SERIAL, SHORT, LOOSE_MONTH} if surely else set()
     return 2 * sum(bool(read_stamp(value).keys() - doubtful) for value in values) > len(values)
 
 
@@ -157,9 +171,13 @@ def _of_symbol(header: Header, symbol: str | None, given: dict[str, int], date: 
     """The columns of one ticker, where a file has several side by side."""
     everything = range(len(header.names))
     tickers = _tickers(header, date)
+    plain = [at for at in everything if at not in tickers]
+    closes = [at for at in plain if at != date and _meaning(header.names[at])[0] == "close"]
     if "close" in given:
         symbol = tickers.get(given["close"])
-    elif len(set(tickers.values())) > 1 and symbol is None:
+    if symbol is None and (closes or "close" in given):
+        return plain  # "VIX Close" or "52W High" beside "Close" is something else
+    if len(set(tickers.values())) > 1 and symbol is None:
         raise ValueError(
             f"{header.source} holds several symbols ({some(tickers.values())}); choose one with "
             f"{option('symbol')}"
@@ -168,7 +186,8 @@ def _of_symbol(header: Header, symbol: str | None, given: dict[str, int], date: 
         return list(everything)
     if not any(same_symbol(ticker, symbol) for ticker in tickers.values()):
         raise ValueError(f"{header.source} has no {symbol!r}, only {some(tickers.values(), 12)}")
-    return [at for at in everything if at not in tickers or same_symbol(tickers[at], symbol)]
+    unpriced = [at for at in plain if _meaning(header.names[at])[0] not in (*PRICES, "adjusted")]
+    return [*unpriced, *(at for at, ticker in tickers.items() if same_symbol(ticker, symbol))]
 
 
 def _tickers(header: Header, date: int) -> dict[int, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -115,6 +116,11 @@ def _read_one(
         date=stamps.local(), offset=stamps.offset.gather(stamps.codes)
     )
     table.reject("date", frame["date"].is_null(), "is not a date")
+    if table.holds_text("date") and not re.search(r"\d{4}", table.pick("date", [0])[0] or ""):
+        # In a history, the year 49 is not one to come.
+        date, soon = pl.col("date"), dt.datetime.now() + dt.timedelta(366)
+        past = pl.when(date > soon).then(date.dt.offset_by("-100y")).otherwise(date)
+        frame = frame.with_columns(date=past)
     chosen = frame["date"].is_between(*span, closed="left").fill_null(True)
     table.keep(chosen)
     frame = _positive(table, frame.filter(chosen))
@@ -180,7 +186,7 @@ def _without_bad_rows(table: RawTable, frame: pl.DataFrame, bad_rows: str) -> pl
         return frame
     good = table.problems.is_null()
     if not good.any():
-        raise ValueError(f"{summary}; if that is the wrong column, see {column_option('close')}")
+        raise ValueError(f"{summary}; if that is the wrong column, see columns= (--column)")
     if bad_rows == "error":
         raise ValueError(f"{summary}; correct the file or pass {option('bad_rows')} as skip")
     note(f"{summary}: left out.")
@@ -191,7 +197,11 @@ def _without_bad_rows(table: RawTable, frame: pl.DataFrame, bad_rows: str) -> pl
 def _adjusted(table: RawTable, frame: pl.DataFrame, adjust: bool) -> pl.DataFrame:
     bars = [name for name in PRICES[1:] if name in frame]
     if "close" not in frame:
-        # Without the raw close there is no telling whether the others were adjusted.
+        if bars:
+            note(
+                f"{table.source}: with no raw close there is no telling whether the open, high and "
+                f"low are adjusted, so they are left out; {column_option('close')} keeps them."
+            )
         return frame.select("date", "offset", close="adjusted")
     if adjust and "adjusted" in frame and frame["adjusted"].is_not_null().any():
         note(f"{table.source}: prices are adjusted, by {table.label('adjusted')}.", routine=True)

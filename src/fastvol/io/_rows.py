@@ -39,6 +39,7 @@ class Body:
     sections: dict[int, list[Row]] = field(default_factory=dict)  # their captions, by first line
     captions: list[Row] = field(default_factory=list)
     footers: list[Row] = field(default_factory=list)  # and comments
+    is_whole: bool = True  # else the source has more rows, in other parts
 
 
 class RowSorter:
@@ -96,7 +97,8 @@ class RowSorter:
         for role in self.roles:
             body.columns[role] = _joined(role, [batch.pop(role) for batch, _ in self._batches])
         body.lines = pl.concat([lines for _, lines in self._batches])
-        self._body = Body({}, pl.Series(), sections=dict(body.sections))
+        body.is_whole &= last
+        self._body = Body({}, pl.Series(), sections=dict(body.sections), is_whole=False)
         self._batches, self.height = [], 0
         return body
 

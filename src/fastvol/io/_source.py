@@ -46,7 +46,7 @@ def _expand(name: str) -> list[Any]:
     folder = next((parent for parent in Path(name).parents if os.path.isdir(parent)), Path())
     pattern = os.path.join(glob.escape(str(folder)), os.path.relpath(name or "/", folder))
     matches = [Path(match) for match in sorted(glob.glob(pattern, recursive=True))]
-    if files := [match for match in matches if match.is_file()]:
+    if files := [match for match in matches if not match.is_dir()]:
         return files
     if folders := [match for match in matches if match.is_dir()]:
         return [file for folder in folders for file in _tables_under(folder)]
@@ -60,7 +60,7 @@ def _tables_under(folder: Path) -> list[Path]:
         for path in sorted(folder.rglob("*"))
         if path.suffix.lower() in _TABLE_SUFFIXES | _PACKED_SUFFIXES
         and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
-        and path.is_file()
+        and not path.is_dir()
     ]
     if not files:
         raise FileNotFoundError(errno.ENOENT, "No CSV, Parquet or Excel file in", str(folder))

@@ -14,6 +14,7 @@ from fastvol.chains._markets import NEW_YORK
 Readings = dict[str, dt.datetime]
 CERTAIN = "certain"
 MONTH = "month"  # no day: the first stands in
+LOOSE_MONTH = "loose month"  # "Mar 21" or 202103, which could as well be days
 SERIAL = "serial"  # a spreadsheet's day count
 SHORT = "short"  # six digits, which are YYMMDD only if the user says so
 DATE_KEYS = (CERTAIN, "dmy", "mdy", "ymd")
@@ -96,6 +97,7 @@ def read_stamp(text: str) -> Readings:
         return {}
     text = unicodedata.normalize("NFKC", text).strip().replace("−", "-")
     text = _GROUPED.sub(r"\1\3\4", text)
+    text = re.sub(r"^(\d{4}-\d\d-\d\d):\d+$", r"\1", text)  # Schwab adds the days to go
     text = _ZONE_FIRST.sub(_zone_last, text)
     text = _COMPACT_CLOCK.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}{m[5]}", text)
     try:
@@ -184,6 +186,8 @@ def _days(text: str) -> dict[str, dt.date]:
 def _with_month_name(month: str, numbers: list[str]) -> dict[str, dt.date]:
     if len(numbers) == 1 and len(numbers[0]) == 4:
         return _valid({MONTH: (numbers[0], month, "1")})
+    if len(numbers) == 1:
+        return _valid({LOOSE_MONTH: (numbers[0], month, "1")})
     if len(numbers) != 2:
         return {}
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
@@ -199,7 +203,7 @@ def _numeric(numbers: list[str]) -> dict[str, dt.date]:
         return _valid({CERTAIN: (n[:4], n[4:6], n[6:])}) or _valid(others)
     if widths == [6]:
         n = numbers[0]
-        return _valid({SHORT: (n[:2], n[2:4], n[4:])})
+        return _valid({SHORT: (n[:2], n[2:4], n[4:]), LOOSE_MONTH: (n[:4], n[4:], "1")})
     if widths in ([4, 2], [2, 4]):
         year, month = sorted(numbers, key=len, reverse=True)
         return _valid({MONTH: (year, month, "1")})

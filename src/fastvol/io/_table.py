@@ -56,7 +56,9 @@ class RawTable:
 
     def pick(self, role: str, rows: Any) -> pl.Series:
         column = self.body.columns[role]
-        return column.values[column.codes[rows]] if isinstance(column, Coded) else column[rows]
+        if isinstance(column, Coded):
+            return column.values.gather(column.codes.gather(rows))
+        return column.gather(rows)
 
     def _only(self, rows: Any) -> Body:
         columns: Batch = {role: self.pick(role, rows) for role in self.roles}

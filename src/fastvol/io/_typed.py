@@ -101,7 +101,7 @@ def _parts(
         columns: Batch = {r: _simple(loaded[at], header, at).alias(r) for r, at in roles.items()}
         height = len(loaded[positions[0]])
         lines = pl.int_range(start + 1, start + height + 1, dtype=pl.UInt32, eager=True)
-        yield header, roles, Body(columns, lines)
+        yield header, roles, Body(columns, lines, is_whole=start == 0 and height != rows)
         if height != rows:
             return
 

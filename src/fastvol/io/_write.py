@@ -6,7 +6,7 @@ import gzip
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,13 +34,17 @@ def write_table(table: Any, path: str | os.PathLike[str]) -> None:
     SPX,0.5
     '=1+1,-0.25
     """
-    frame = to_polars(table)
+    write_batches([to_polars(table)], path)
+
+
+def write_batches(frames: Iterable[pl.DataFrame], path: str | os.PathLike[str]) -> None:
+    """`write_table` of frames with the same columns. Text needs memory for only one at a time."""
     if os.fspath(path) == "-":
-        _write_standard_output(frame)
+        _write_standard_output(frames)
         return
     path = Path(path).expanduser()
     check_table_path(path)
-    chunks = _encoded(frame, path)
+    chunks = _encoded(frames, path)
     if is_stream(path):
         with path.open("ab") as stream:
             stream.writelines(chunks)
@@ -64,22 +68,22 @@ def _text_suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def _encoded(frame: pl.DataFrame, path: Path) -> Iterator[bytes]:
+def _encoded(frames: Iterable[pl.DataFrame], path: Path) -> Iterator[bytes]:
     """The file's bytes. Python does the writing, so that a failure is an OSError with an errno."""
     if path.suffix.lower() in _PARQUET_SUFFIXES:
         buffer = io.BytesIO()
-        frame.write_parquet(buffer)
+        pl.concat(frames).write_parquet(buffer)
         yield buffer.getvalue()
         return
     zipped = path.suffix.lower() == ".gz"
-    for chunk in _csv_chunks(frame, _SEPARATORS.get(_text_suffix(path), ",")):
+    for chunk in _text_chunks(frames, _SEPARATORS.get(_text_suffix(path), ",")):
         yield gzip.compress(chunk, compresslevel=5, mtime=0) if zipped else chunk
 
 
-def _write_standard_output(frame: pl.DataFrame) -> None:
+def _write_standard_output(frames: Iterable[pl.DataFrame]) -> None:
     sys.stdout.flush()
     binary = getattr(sys.stdout, "buffer", None)  # notebooks have only a text stream
-    for chunk in _csv_chunks(frame, ","):
+    for chunk in _text_chunks(frames, ","):
         if binary is None:
             sys.stdout.write(chunk.decode())
             continue
@@ -89,13 +93,20 @@ def _write_standard_output(frame: pl.DataFrame) -> None:
     sys.stdout.flush()
 
 
-def _csv_chunks(frame: pl.DataFrame, separator: str) -> Iterator[bytes]:
+def _text_chunks(frames: Iterable[pl.DataFrame], separator: str) -> Iterator[bytes]:
+    for at, frame in enumerate(frames):
+        yield from _csv_chunks(frame, separator, header=at == 0)
+
+
+def _csv_chunks(frame: pl.DataFrame, separator: str, header: bool = True) -> Iterator[bytes]:
     names = defuse(pl.Series(frame.columns, dtype=pl.String))
     for start in range(0, max(frame.height, 1), _ROWS_A_BATCH):
         batch = frame.slice(start, _ROWS_A_BATCH)
         columns = [_for_csv(column).alias(name) for column, name in zip(batch, names, strict=True)]
         buffer = io.BytesIO()
-        pl.DataFrame(columns).write_csv(buffer, include_header=start == 0, separator=separator)
+        pl.DataFrame(columns).write_csv(
+            buffer, include_header=header and start == 0, separator=separator
+        )
         yield buffer.getvalue()
 
 

@@ -90,7 +90,7 @@ def _tenor_years(text: str) -> float | None:
 
 def _choose(header: Header, columns: Mapping[str, str | int]) -> dict[str, int]:
     given = {role: header.position(name) for role, name in columns.items()}
-    named = [(found, at) for at, name in enumerate(header.names) if (found := _role(name))]
+    named = [(known, at) for at, name in enumerate(header.names) if (known := _role(name))]
     found = {role: at for (role, _), at in sorted(named, reverse=True) if at not in given.values()}
     if not any(header.names) and len(header.names) == 2 and not given:
         return {"tenor": 0, "rate": 1}
