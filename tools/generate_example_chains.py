@@ -65,19 +65,19 @@ def one_day():
 
 
 def many_days(count=60):
-    random = np.random.default_rng(7)
-    days = np.busday_offset("2024-01-02", np.arange(count)).tolist()
-    third_fridays = np.busday_offset(
-        np.arange("2024-01", "2024-10", dtype="M8[M]"), 2, "forward", "Fri"
+    """Chains on the path of the example prices and vol index, ending a month before those do."""
+    prices, index = (
+        pl.read_csv(EXAMPLES / name, try_parse_dates=True).select("date", "close")
+        for name in ("prices.csv", "implied.csv")
     )
-    spot, vol, chains = 1900.0, 0.16, []
-    for day in days:
-        expiries = [expiry for expiry in third_fridays.tolist() if expiry > day][:3]
-        chains += [quotes(day, expiry, round(spot, 2), vol, 40) for expiry in expiries]
-        shock, own = random.standard_normal(2)
-        spot *= np.exp(vol / np.sqrt(252) * shock)
-        vol *= (0.18 / vol) ** 0.04 * np.exp(0.06 * (-0.8 * shock + 0.6 * own))
-    return pl.concat(chains)
+    path = prices.join(index, on="date").sort("date").head(-23).tail(count)
+    months = np.arange("2023-01", "2025-01", dtype="M8[M]")
+    third_fridays = np.busday_offset(months, 2, "forward", "Fri").tolist()
+    return pl.concat(
+        quotes(day, expiry, round(20 * close, 2), 0.009 * level, 40)
+        for day, close, level in path.iter_rows()
+        for expiry in [friday for friday in third_fridays if friday > day][:3]
+    )
 
 
 if __name__ == "__main__":

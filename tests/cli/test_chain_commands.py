@@ -128,7 +128,7 @@ def test_vix(capsys):
     result = run(capsys, "vix", PANEL, "--days", "40", "-o", "out.parquet")
     expected = fv.vix(fv.read_chain(PANEL), days=40)
     assert_frame_equal(pl.read_parquet("out.parquet"), expected)
-    assert result.row("2024-01-02")[4] == f"{expected['vix'][0]:.2f}"
+    assert result.row("2024-01-30")[4] == f"{expected['vix'][-1]:.2f}"
 
 
 def test_purify(capsys):
@@ -141,7 +141,7 @@ def test_purify(capsys):
     result = run(capsys, "purify", PANEL, *flags.split(), "-o", "out.parquet", "--plot", "out.svg")
     assert_frame_equal(pl.read_parquet("out.parquet"), expected)
     same_day = np.corrcoef(np.diff(expected["g"]), np.diff(np.log(expected["spot"])))[0, 1]
-    assert result.row("0 ")[1] == result.row("2024 ")[-1] == f"{same_day:+.3f}"
+    assert result.row("0 ")[1] == result.row("All ")[-1] == f"{same_day:+.3f}"
     assert result.row("G_C")[1] == f"{expected['g_call'].mean():.4f}"
     assert "on 60 days: 1.000" in result.out
     assert {"95% band", "published index"} <= set(texts("out.svg"))
