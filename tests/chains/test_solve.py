@@ -1,5 +1,6 @@
 import datetime as dt
 import logging
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -249,6 +250,19 @@ def test_repeated_rows_all_come_out():
     wide = chain.with_columns(bid=pl.col("bid") * 0.5)
     solved = fv.solve_chain(pl.concat([wide, chain, wide]), rate=0.04)
     assert_frame_equal(solved.slice(chain.height, chain.height), fv.solve_chain(chain, rate=0.04))
+
+
+@pytest.mark.parametrize("function", [fv.solve_chain, fv.vix, fv.purified])
+def test_memory_grows_in_proportion(function):
+    day, peaks = make_chain(strikes=np.linspace(70, 130, 300)), []
+    for count in (10, 100):
+        shifts = pl.DataFrame({"shift": [dt.timedelta(minutes=i) for i in range(count)]})
+        chain = shifts.join(day, how="cross").with_columns(pl.col("quote_time") + pl.col("shift"))
+        tracemalloc.start()
+        function(chain)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 11 * peaks[0]
 
 
 def test_pandas_keeps_its_index_and_arrow_gives_polars():

@@ -121,17 +121,14 @@ class AmericanSeries:
         Calls are exercised ahead of it, so they are options on the forward plus the dividend.
         """
         last, last_tilt = np.zeros(len(forward)), tilt
-        dividend = np.where(self.series, 0.003 * forward, 0.0)
-        for turn in range(_DIVIDEND_STEPS):
-            if turn:
-                step = np.nan_to_num(
-                    tilt * (dividend - last) / (last_tilt - tilt), posinf=0, neginf=0
-                )
-                last, last_tilt = dividend, tilt
-                dividend = np.clip(dividend + step, 0, _LARGEST_DIVIDEND * np.nan_to_num(forward))
-            carry = self._settle(finder, forward - 0.5 * dividend, dividend)
+        largest = np.where(self.series, _LARGEST_DIVIDEND * forward, 0.0)
+        trial = 0.03 * largest
+        for _ in range(_DIVIDEND_STEPS):
+            carry = self._settle(finder, forward - 0.5 * trial, trial)
             tilt, agreeing = self._parity_faults(carry, finder)
-        return np.where(self.series & (agreeing >= 0.8), dividend, 0.0)
+            step = np.nan_to_num(tilt * (trial - last) / (last_tilt - tilt), posinf=0, neginf=0)
+            last, last_tilt, trial = trial, tilt, np.clip(trial + step, 0, largest)
+        return np.where(self.series & (agreeing >= 0.8), last, 0.0)
 
     def _parity_faults(self, carry: Carry, finder: CarryFinder) -> tuple[Floats, Floats]:
         """How much too steep parity is, and the share of pairs that keep to it within spreads."""

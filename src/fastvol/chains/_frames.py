@@ -88,6 +88,10 @@ def with_columns(original: Table, frame: pl.DataFrame, added: pl.DataFrame) -> T
 def _series_to_pandas(column: pl.Series) -> Any:
     """Goes through NumPy, so that pandas users need no pyarrow."""
     pandas = sys.modules["pandas"]
+    if column.dtype == pl.String:  # making a Python string for every row is slow
+        which, first = group_rows(column.to_frame())
+        distinct = pandas.Series(column.gather(first).to_numpy())
+        return pandas.Series(distinct.array.take(which), dtype=distinct.dtype)
     if column.dtype == pl.Date:
         column = column.cast(pl.Datetime("us"))
     converted = pandas.Series(np.array(column.to_numpy()))

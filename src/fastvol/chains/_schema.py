@@ -98,9 +98,11 @@ def normalize_terms(
         underlying, root, styles, text_column(frame, "settlement")
     )
     terms = normalize_times(terms, timezone, settlement).select(TERMS)
-    if styles.has_nulls() and getattr(terms["quote_time"].dtype, "time_zone", None) == INDIA:
-        return terms.with_columns(styles.fill_null("european"))  # its exchanges list no other
-    return terms
+    if not styles.has_nulls():
+        return terms
+    # India's exchanges list no American options.
+    local = pl.when(pl.col("settlement").str.ends_with(INDIA)).then(pl.lit("european"))
+    return terms.with_columns(pl.col("style").fill_null(local))
 
 
 def parse_style(style: str) -> str:

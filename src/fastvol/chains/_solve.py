@@ -51,7 +51,7 @@ def solve_chain(
 
     Returns:
         pandas for pandas, else Polars, with these columns added: t (years to settlement), forward,
-        rate, div (the yield that the forward implies), mid, iv, iv_bid, iv_ask (annualised
+        rate, div (the yield behind the Greeks), mid, iv, iv_bid, iv_ask (annualised
         decimals), delta, gamma, vega, theta, rho (as in `fastvol.greeks`) and status (the
         lower-case name of a `Status`). A number that does not exist is NaN.
 
@@ -133,7 +133,7 @@ def _note_carry(surface: Surface, div: float | None) -> None:
     if ((carry.t > 0) & has_quotes & np.isnan(carry.forward)).any():
         note(
             "An expiry with no spot, and no strike at which both a call and a put are quoted, has "
-            "no forward; spot= (--spot) of read_chain gives it one."
+            "no forward; a spot column, or spot= (--spot) on reading, gives it one."
         )
     if carry.spot_moved.any():
         note(

@@ -124,6 +124,8 @@ def print_expiries(snapshot: Snapshot, days_per_year: float, report: Report) -> 
     from_spot = table["pairs"].eq(0) & table["forward"].is_finite()
     spots = table["spot"].drop_nulls().unique()
     title = snapshot.title + (f", spot {price(spots[0])}" if len(spots) == 1 else "")
+    if (snapshot.quotes["style"] == "american").any():
+        title += ", American"
 
     def cells(row: Mapping[str, Any]) -> list[object]:
         return [
