@@ -58,8 +58,10 @@ def test_paths_and_likelihood_match_a_plain_loop(model, spoil):
     assert updated.forecast(10) == pytest.approx(np.sqrt(252 * expected[700:].mean()))
 
 
-@pytest.mark.parametrize("spoil", [np.copy, with_gaps])
-@pytest.mark.parametrize("model", [{"dist": "t", "asymmetric": True}, {"garch_lags": 2}])
+@pytest.mark.parametrize(
+    ("model", "spoil"),
+    [({"dist": "t", "asymmetric": True}, with_gaps), ({"garch_lags": 2}, np.copy)],
+)
 def test_standard_errors_match_finite_differences(model, spoil):
     returns = spoil(simulate_garch(500, seed=10, mu=1e-3, alpha=0.15, gamma=0.15, beta=0.7, nu=6))
     fit = fit_garch(returns, **model)

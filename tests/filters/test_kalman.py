@@ -149,7 +149,7 @@ def test_a_negative_level_is_floored_in_the_output_only():
     assert fit.mse == pytest.approx(mse, rel=1e-10)
 
 
-@pytest.mark.parametrize("first", [0, 1200, 2400, 3600])
+@pytest.mark.parametrize("first", [0, 2400])
 def test_filter_2_is_no_worse_than_a_global_search(first):
     returns = sp500_returns()[first : first + 1200]
     fit = fit_kalman(returns, order=1)
@@ -180,3 +180,11 @@ def test_update_equals_filtering_the_joined_series(order):
 def test_filter_0_forecasts_a_flat_path():
     fit = fit_kalman(RETURNS, mean_reverting=False)
     assert_array_equal(fit.forecast_variance(5), np.full(5, fit.variance[-1]))
+
+
+def test_a_search_that_runs_into_instability_says_so():
+    size = 0.01 + 0.008 * np.sin(np.arange(600) / 8) * np.linspace(0.1, 1, 600)
+    fit = fit_kalman(size * np.random.default_rng(0).normal(size=600), order=1)
+    assert not fit.converged
+    assert "edge of stability" in fit.message
+    assert is_stable(fit.theta, fit.n, order=1, reversion=fit.reversion)

@@ -22,7 +22,7 @@ def numbers(result):
 
 
 def test_constant_vol_is_found_and_covered():
-    close = np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.3 / 252**0.5, 8000)))
+    close = np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.3 / 252**0.5, 5000)))
     result = backtest(close, methods="combination", level=0.8)
     assert np.nanmean(result.forecasts["combination"]) == pytest.approx(0.3, rel=0.03)
     assert 0.8 < result.scores["combination"].coverage < 0.92

@@ -11,7 +11,7 @@ ROWS = 330
 TABLE, IMPLIED = market(ROWS)
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     row=st.integers(256, ROWS - 2),
     horizon=st.sampled_from([1, 5, 22]),

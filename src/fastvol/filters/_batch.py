@@ -14,7 +14,7 @@ import numpy as np
 from fastvol._arrays.series import Floats, Series, as_series, whole_number
 from fastvol._arrays.threads import run_chunks
 from fastvol.filters._fit import Fit, FitT, Outcome, require_finite
-from fastvol.filters._track import Track, read_only
+from fastvol.filters._track import Track, from_pandas, read_only
 
 # Takes returns, results and variances, each with one row a series.
 Kernel = Callable[[Floats, Floats, Floats], None]
@@ -122,7 +122,7 @@ class Fits(Generic[FitT]):
 
     def _matching(self, returns: Any) -> Series:
         if np.ndim(returns) == 1:
-            returns = returns.to_frame().T if _is_pandas(returns) else np.asarray(returns)[None, :]
+            returns = returns.to_frame().T if from_pandas(returns) else np.asarray(returns)[None, :]
         series = as_series(returns, "returns")
         if series.assets != len(self):
             raise ValueError(f"returns must have {len(self)} columns, got {series.assets}")
@@ -141,14 +141,10 @@ class Fits(Generic[FitT]):
         return self._series.per_asset(stacked) if stacked.ndim == 1 else stacked
 
 
-def _is_pandas(data: object) -> bool:
-    return type(data).__module__.startswith("pandas")
-
-
 def _column(series: Series, asset: int, values: Floats) -> Any:
     """One asset's path, which keeps a pandas index."""
     source = series.labels.source
-    if not _is_pandas(source):
+    if not from_pandas(source):
         return values
     return sys.modules["pandas"].Series(values, index=source.index, name=source.columns[asset])
 

@@ -115,7 +115,7 @@ def fit_kalman(
     >>> returns = np.random.default_rng(0).normal(0, vol / 252**0.5)
     >>> fit = fit_kalman(returns)
     >>> round(fit.theta, 1), round(fit.forecast(22), 2)
-    (6.6, 0.28)
+    (5.6, 0.28)
     """
     series = as_series(returns, "returns")
     order, periods = checked_order(order), positive_number(periods, "periods")
@@ -142,9 +142,12 @@ def _from_results(
     outcome, count, steps, squared_error, start = results[:_LEADING_RESULTS].tolist()
     model, state = np.split(results[_LEADING_RESULTS:], [order + 3])
     n = int(count if math.isnan(steps) else steps)
+    message = explain(outcome, int(count), minimum)
+    if outcome == Outcome.STALLED and _borders_on_unstable(model):
+        message = "the search ended at the edge of stability, where forecasts do not settle"
     return KalmanFit(
         converged=outcome == Outcome.CONVERGED,
-        message=explain(outcome, int(count), minimum),
+        message=message,
         nobs=int(count),
         periods=periods,
         _model=model,
@@ -158,6 +161,11 @@ def _from_results(
         start=read_only(np.array([start] + [0.0] * order)),
         mse=squared_error / count if count else math.nan,
     )
+
+
+def _borders_on_unstable(model: Floats) -> bool:
+    nudges = 1e-3 * np.diag(model)
+    return not all(kalman.stable(model + nudge) for nudge in (*nudges, *-nudges))
 
 
 def kalman_filter(

@@ -21,7 +21,7 @@ class SmoothedPath:
     >>> from fastvol.filters import kalman_filter
     >>> fit = kalman_filter([], 10, reversion=24, level=0.04, start=0.25, n=1200)
     >>> smooth(fit, 0.1, 100).negative
-    ((24, 99),)
+    ((39, 99),)
     """
 
     variance: Floats

@@ -98,7 +98,7 @@ def theta_scan(
     >>> import numpy as np
     >>> returns = np.random.default_rng(0).normal(0, np.linspace(0.005, 0.03, 1000))
     >>> theta_scan(returns, [0.1, 2, 50, 500]).round(3)
-    array([0.03 , 0.027, 0.035,   inf])
+    array([0.026, 0.024, 0.032,   inf])
     """
     series = as_series(returns, "returns", minimum=1)
     order, periods = checked_order(order), positive_number(periods, "periods")

@@ -39,6 +39,10 @@ def read_only(values: Floats) -> Floats:
     return values
 
 
+def from_pandas(data: object) -> bool:
+    return type(data).__module__.startswith("pandas")
+
+
 def _concatenate(pieces: list[Any]) -> Any:
     """Labels survive where every piece has the same kind."""
     pieces = [piece for piece in pieces if len(piece)] or pieces[:1]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastvol._arrays.series import Floats, Series, as_series, positive_number
-from fastvol.filters._track import read_only
+from fastvol.filters._track import from_pandas, read_only
 from fastvol.forecasting._method import History
 from fastvol.history._returns import log_returns, require_prices
 
@@ -100,9 +100,9 @@ def _bar_prices(column: Any, name: str, closes: Series) -> Floats:
 
 def _dates(column: Any, values: Any) -> Dates | None:
     """From a date column, else from the pandas index of `values`; None if there are none."""
-    if column is None and _is_pandas(values):
+    if column is None and from_pandas(values):
         column = values.index
-    if _is_pandas(column) and getattr(column.dtype, "tz", None) is not None:
+    if from_pandas(column) and getattr(column.dtype, "tz", None) is not None:
         column = sys.modules["pandas"].DatetimeIndex(column).tz_localize(None)
     dates = np.asarray(column)
     if dates.ndim != 1 or dates.dtype.kind not in "MOU":
@@ -127,10 +127,6 @@ def _usual_periods(dates: Dates | None) -> float:
         if shortest <= days <= longest:
             return periods
     raise ValueError(f"the prices are {days:.3g} days apart: pass periods, the number in a year")
-
-
-def _is_pandas(data: object) -> bool:
-    return type(data).__module__.startswith("pandas")
 
 
 def _implied_vols(
