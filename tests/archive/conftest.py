@@ -2,14 +2,21 @@ from types import SimpleNamespace
 
 import pytest
 
-from fastvol.cli.archive import plan, results, staging
+from fastvol.cli.archive import plan, results, staging, summary
 from fastvol.cli.main import main
 from tests.archive.archives import BY_DAY, QUOTES_A_TIME, panel, save
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
+def with_tables():
+    """Asks for the tables that `chain` prints, which take longer than the rest of a small run."""
+
+
+@pytest.fixture
+def run(request, capsys, tmp_path, monkeypatch):
     """Call `fastvol` in the test's folder, and check its exit status."""
+    if "with_tables" not in request.fixturenames:
+        monkeypatch.setattr(summary, "show_chain", lambda *_: None)
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FASTVOL_TRACEBACK", raising=False)
 

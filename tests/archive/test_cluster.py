@@ -15,7 +15,7 @@ from distributed import Client
 
 import fastvol as fv
 from fastvol.cli.archive import cluster
-from tests.archive.archives import BY_EXPIRY, assert_holds, at_once, contents, hidden, panel, save
+from tests.archive.archives import BY_KIND, assert_holds, at_once, contents, hidden, panel, save
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -78,7 +78,7 @@ def processes(tmp_path_factory):
 
 @pytest.fixture
 def archive(tmp_path):
-    return save(panel(4, 3), tmp_path / "archive", BY_EXPIRY)
+    return save(panel(4, 3), tmp_path / "archive", BY_KIND)
 
 
 def kill_at_third_part(processes, victim, marker):
@@ -113,7 +113,7 @@ def workers_without(processes, module):
 
 
 @pytest.mark.parametrize("name", ["chain", "vix", "purify"])
-def test_one_file_equals_the_local_one(run, processes, archive, name):
+def test_one_file_equals_the_local_one(run, processes, archive, name, with_tables):
     Path("curve.csv").write_text("days,rate\n30,0.03\n365,0.04\n")
     (archive / "empty.csv").touch()
     job = [name, "archive", "--rate", "curve.csv"]

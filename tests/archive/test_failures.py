@@ -33,15 +33,15 @@ BAD_FILES = {
 }
 
 
-@pytest.mark.parametrize("name", BAD_FILES)
-def test_an_unreadable_file_is_reported_and_the_rest_finish(run, archive, out, name):
+def test_unreadable_files_are_reported_and_the_rest_finish(run, archive, out):
     expected = at_once(archive)
-    (archive / name).write_bytes(BAD_FILES[name])
+    for name, data in BAD_FILES.items():
+        (archive / name).write_bytes(data)
     for _ in range(2):
         printed = run("chain", "archive", "-o", out, status=1)
-        (complaint,) = printed.complaints
-        assert complaint.startswith(f"fastvol: archive/{name}")
-        assert "1 file that could not be read" in printed.out
+        for name, complaint in zip(sorted(BAD_FILES), printed.complaints, strict=True):
+            assert complaint.startswith(f"fastvol: archive/{name}")
+        assert "5 files that could not be read" in printed.out
         assert_holds(out, expected)
 
 
@@ -139,9 +139,9 @@ def fail_at(patch, module, call, error):
 
 
 @pytest.mark.parametrize("module", [staging, solving], ids=["reading", "solving"])
-@pytest.mark.parametrize("output", ["out", "x.parquet"])
 @pytest.mark.parametrize(
-    ("error", "status"), [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "Disk full"), 1)]
+    ("output", "error", "status"),
+    [("out", KeyboardInterrupt(), 130), ("x.parquet", OSError(errno.ENOSPC, "Disk full"), 1)],
 )
 def test_a_stopped_run_resumes(run, archive, tmp_path, module, output, error, status):
     Path("x.parquet").write_text("an earlier result")

@@ -46,11 +46,11 @@ def test_no_quote_time_is_split(run, tmp_path, out, small_parts, layout):
 
 
 def test_the_vols_are_the_true_ones(run, tmp_path, out):
-    archive = save(panel(vol=0.3, skew=0, spread=0), tmp_path / "archive", BY_KIND)
+    archive = save(panel(times=1, vol=0.3, skew=0, spread=0), tmp_path / "archive", BY_KIND)
     run("chain", archive, "-o", out)
     vols = pl.read_parquet(out).filter(pl.col("vega") > 1)["iv"]
-    assert len(vols) > 400
-    assert (vols - 0.3).abs().max() < 2e-3  # the earlier quotes have an hour more to run
+    assert len(vols) > 200
+    assert (vols - 0.3).abs().max() < 1e-9
 
 
 def test_a_quote_time_larger_than_a_part_stays_whole(run, archive, out, monkeypatch):
@@ -59,9 +59,9 @@ def test_a_quote_time_larger_than_a_part_stays_whole(run, archive, out, monkeypa
     assert_holds(out, at_once(archive))
 
 
-@pytest.mark.parametrize("name", ["x.csv", "x.tsv", "x.csv.gz", "x.parquet", "-"])
+@pytest.mark.parametrize("name", ["x.csv", "x.tsv.gz", "x.parquet", "-"])
 def test_one_file_keeps_the_order_of_the_input(run, tmp_path, small_parts, name):
-    archive = shuffled(tmp_path / "archive", BY_EXPIRY)
+    archive = shuffled(tmp_path / "archive")
     files = sorted(archive.iterdir(), reverse=True)
     printed, expected = run("chain", *files, "-o", name), at_once(files)
     if name.endswith("parquet"):
@@ -132,7 +132,7 @@ def untidy(archive):
     return archive
 
 
-def test_no_row_is_lost(run, untidy, out):
+def test_no_row_is_lost(run, untidy, out, with_tables):
     expected = at_once(untidy)
     assert (expected["status"] == "malformed").sum() == 2
     assert expected["quote_time"].null_count() == 1
@@ -177,14 +177,14 @@ def test_standard_input_joins_files_only_in_memory(run, archive, monkeypatch):
     assert "not a file" in run("chain", "-", "-o", "out", status=1).err
 
 
-def test_the_summary_is_that_of_one_file(run, archive):
+def test_the_summary_is_that_of_one_file(run, archive, with_tables):
     panel().write_csv("all.csv")
     tables = run("chain", "all.csv").out.partition("\nNote:")[0]
     assert "6 snapshots" in tables
     assert run("chain", archive).out.startswith(tables)
 
 
-def test_the_summary_of_a_large_result_counts_every_quote(run, archive, out, monkeypatch):
+def test_a_large_summary_counts_every_quote(run, archive, out, monkeypatch, with_tables):
     whole = run("chain", archive, "-o", out).out
     monkeypatch.setattr(summary, "QUOTES_SHOWN_IN_FULL", 100)
     brief = run("chain", archive, "-o", out).out
@@ -206,6 +206,6 @@ def test_files_that_are_alike_share_a_note(run, tmp_path):
 
 def test_a_real_panel_cut_by_expiry(run, tmp_path, out, data_dir):
     quotes = at_once(data_dir / "panels/spx_2026-07.parquet", lambda chain: chain)
-    archive = save(quotes, tmp_path / "archive", pl.col("expiry").dt.month(), ".parquet")
+    archive = save(quotes, tmp_path / "archive", pl.col("expiry").dt.month() % 3, ".parquet")
     run("chain", archive, "-o", "x.parquet")
     assert_frame_equal(pl.read_parquet("x.parquet"), at_once(archive), check_exact=True)

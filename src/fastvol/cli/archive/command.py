@@ -32,10 +32,10 @@ _FEWEST_PACKED_BYTES_A_ROW = 6
 def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "archives",
-        "Many files, or a very large one, are worked through in parts, in bounded memory.\n"
-        "-o FOLDER writes Parquet partitioned by quote date. Running the command again\n"
-        "skips the parts that are up to date. An unreadable file is reported, the rest\n"
-        "finish, and the exit status is 1.",
+        "Many files, or a very large one, are worked through in parts, in bounded\n"
+        "memory. -o FOLDER writes Parquet partitioned by quote date, and a rerun\n"
+        "skips the parts that are up to date. An unreadable file is reported, the\n"
+        "rest finish, and the exit status is 1.",
     )
     group.add_argument(
         "--scheduler",
