@@ -173,8 +173,11 @@ def fit_all(
     results = np.empty((series.assets, width))
     variances = np.empty_like(returns)
 
+    # The kernels take the address of a first return, so an empty series is given a missing one.
+    given, path = (returns, variances) if len(series) else np.full((2, series.assets, 1), np.nan)
+
     def task(start: int, stop: int) -> None:
-        kernel(returns[start:stop], results[start:stop], variances[start:stop])
+        kernel(given[start:stop], results[start:stop], path[start:stop])
 
     run_chunks(task, series.assets, chunk=chunk, workers=workers)
     rows = (read_only(returns), read_only(results), read_only(variances))
