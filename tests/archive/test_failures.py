@@ -23,7 +23,7 @@ from tests.archive.archives import (
     panel,
 )
 
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals or links")
 BAD_FILES = {
     "empty.csv": b"",
     "noise.csv": bytes(range(256)) * 10,
@@ -52,6 +52,14 @@ def test_a_missing_file_among_others(run, archive, name, rows):
     printed = run(name, "gone.csv", archive, "-o", "x.csv", status=1)
     assert printed.complaints == ["fastvol: gone.csv: No such file or directory"]
     assert pl.read_csv("x.csv").height == rows
+
+
+@posix_only
+def test_a_link_to_nothing(run, archive):
+    (archive / "link.csv").symlink_to("gone.csv")
+    printed = run("vix", "archive/*.csv", "-o", "-", status=1)
+    assert printed.complaints[0] == "fastvol: archive/link.csv: No such file or directory"
+    assert len(printed.out.splitlines()) == 7
 
 
 def test_a_file_that_breaks_takes_its_old_rows_with_it(run, archive, out):

@@ -4,6 +4,7 @@ import datetime as dt
 import gzip
 import io
 import sys
+from pathlib import Path
 
 import pandas as pd
 import polars as pl
@@ -14,6 +15,7 @@ from polars.testing import assert_frame_equal
 import fastvol as fv
 from fastvol.cli.archive import command, plan, summary
 from fastvol.io import write_table
+from fastvol.io._unpack import CHUNK_BYTES
 from tests.archive.archives import (
     BY_DAY,
     BY_EXPIRY,
@@ -142,6 +144,14 @@ def test_no_row_is_lost(run, untidy, out, with_tables):
     assert_frame_equal(pl.read_parquet("x.parquet"), expected, check_exact=True)
     run("vix", untidy, "-o", "x.parquet")
     assert_frame_equal(pl.read_parquet("x.parquet"), at_once(untidy, fv.vix), check_exact=True)
+
+
+def test_a_long_text_file_that_ends_in_half_a_line(run, out, small_parts):
+    text = pl.concat([panel()] * 90).write_csv()
+    assert len(text) > 2 * CHUNK_BYTES
+    Path("long.csv").write_text(text + "2024-03-17T16:00:00-0400,XYZ,XYZ,2024-06-14,95")
+    run("chain", "long.csv", "-o", out)
+    assert_holds(out, at_once("long.csv"))
 
 
 def test_other_libraries_open_the_folder(run, untidy, out):

@@ -15,7 +15,7 @@ import polars as pl
 
 from fastvol.cli import chain_files, options
 from fastvol.cli.archive import cluster, results, summary, workspace
-from fastvol.cli.archive.inputs import Input, list_inputs
+from fastvol.cli.archive.inputs import Input, is_pipe, list_inputs
 from fastvol.cli.archive.job import Job
 from fastvol.cli.archive.parts import scan
 from fastvol.cli.archive.update import Runner, carry_out, prepare, run_here
@@ -60,9 +60,7 @@ def wanted(args: argparse.Namespace) -> bool:
         sources = list_sources(args.files)
     except FileNotFoundError:
         return len(args.files) > 1
-    if not all(isinstance(source, Path) and source.is_file() for source in sources):
-        return False  # a pipe can be read only once, and only here
-    return len(sources) > 1 or _is_large(sources[0])
+    return not any(map(is_pipe, sources)) and (len(sources) > 1 or _is_large(sources[0]))
 
 
 def _is_large(path: Path) -> bool:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fastvol.chains._notes import note
 from fastvol.io._source import list_sources
@@ -44,7 +45,7 @@ def list_inputs(arguments: Sequence[str], folder: Path | None) -> list[Input]:
     inputs: dict[str, Input] = {}
     for argument in arguments:
         for file in _expand(argument):
-            if not isinstance(file, Path) or (file.exists() and not file.is_file()):
+            if is_pipe(file):
                 raise ValueError(
                     f"cannot work in parts on {argument}, which is not a file; save it to one first"
                 )
@@ -61,7 +62,12 @@ def list_inputs(arguments: Sequence[str], folder: Path | None) -> list[Input]:
     return list(inputs.values())
 
 
-def _expand(argument: str) -> list[object]:
+def is_pipe(source: object) -> bool:
+    """Whether a source can be read only once, and only here. A missing file is no pipe."""
+    return not isinstance(source, Path) or (source.exists() and not source.is_file())
+
+
+def _expand(argument: str) -> list[Any]:
     try:
         return list_sources(argument)
     except FileNotFoundError:

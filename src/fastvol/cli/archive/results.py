@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gzip
 import shutil
-import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -16,10 +14,11 @@ from fastvol.chains._schema import OPTIONAL_SCHEMA
 from fastvol.cli.archive.parts import Part, scan
 from fastvol.cli.archive.solving import PLACE, ROWS_A_SHARE
 from fastvol.cli.archive.update import Outcome
-from fastvol.cli.archive.workspace import COMPRESSION, Workspace, save_table
+from fastvol.cli.archive.workspace import COMPRESSION, Workspace, blaming, save_table
 from fastvol.cli.report import Report
 from fastvol.io import atomic_path
-from fastvol.io._write import _PARQUET_SUFFIXES, _SEPARATORS, _csv_chunks, _text_suffix
+from fastvol.io._atomic import is_stream
+from fastvol.io._write import _PARQUET_SUFFIXES, write_batches
 
 ROWS_A_WINDOW = 500_000
 
@@ -32,32 +31,19 @@ def load(folder: Path, parts: Sequence[Part]) -> pl.DataFrame:
 def write_in_order(outcome: Outcome, workspace: Workspace, output: str, report: Report) -> None:
     """Write numbered parts as the one file that solving everything at once would give."""
     path, windows = Path(output).expanduser(), _windows(outcome, workspace.parts)
-    if output == "-":
-        sys.stdout.flush()
-        for chunk in _text(windows, path):
-            unsent = memoryview(chunk)
-            while unsent:  # an unbuffered stream may take only a part
-                unsent = unsent[sys.stdout.buffer.write(unsent) or 0 :]
+    is_parquet = path.suffix.lower() in _PARQUET_SUFFIXES
+    if output == "-" or (is_stream(path) and not is_parquet):
+        write_batches(windows, output)
         return
     # Drafted in the workspace, which the next run clears even if this one is killed.
     draft = workspace.scratch / path.name
-    with report.progress(f"Writing {output}"):
-        if path.suffix.lower() in _PARQUET_SUFFIXES:
+    with report.progress(f"Writing {output}"), blaming(path):
+        if is_parquet:
             _write_parquet(windows, draft, workspace)
         else:
-            with draft.open("wb") as file:
-                file.writelines(_text(windows, path))
+            write_batches(windows, draft)
     with atomic_path(path) as finished:
         shutil.move(draft, finished)
-
-
-def _text(windows: Iterator[pl.DataFrame], path: Path) -> Iterator[bytes]:
-    separator, zipped = _SEPARATORS.get(_text_suffix(path), ","), path.suffix.lower() == ".gz"
-    for number, window in enumerate(windows):
-        for at, chunk in enumerate(_csv_chunks(window, separator)):
-            if number and not at:
-                chunk = chunk.partition(b"\n")[2]  # the header again
-            yield gzip.compress(chunk, compresslevel=5, mtime=0) if zipped else chunk
 
 
 def _write_parquet(windows: Iterator[pl.DataFrame], path: Path, workspace: Workspace) -> None:

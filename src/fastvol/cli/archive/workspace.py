@@ -86,10 +86,8 @@ def _can_move_into(folder: Path) -> bool:
 
 @contextmanager
 def _occupied(root: Path, parts: Path, output: Path) -> Iterator[Workspace]:
-    try:
+    with blaming(output):
         root.mkdir(exist_ok=True)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(output)) from None
     workspace = Workspace(parts, root / "staged", root / f"run-{secrets.token_hex(4)}")
     try:
         with _locked(root / "lock", output):
@@ -141,9 +139,18 @@ def _remove_if_empty(*folders: Path) -> None:
             folder.rmdir()
 
 
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Have a failure to write name `path`, rather than nothing or a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
 def save_bytes(contents: bytes | memoryview, path: Path) -> None:
     """Write a new file through to the disk, so that renaming it is safe against a power cut."""
-    with path.open("xb") as file:
+    with blaming(path.parent), path.open("xb") as file:
         file.write(contents)
         file.flush()
         os.fsync(file.fileno())
