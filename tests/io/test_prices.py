@@ -100,6 +100,20 @@ def test_oddities_are_reported(text, expected, notes):
     assert dates.is_unique().all()
 
 
+@pytest.mark.parametrize(
+    "respell",
+    [
+        lambda text: text.replace(",", ", "),
+        lambda text: text.replace(",", ";").replace(".", ",").replace("2021,01,", "2021.01."),
+        lambda text: "An export of mine\n\n" + text,
+        lambda text: text.replace("1497.50", "n/a"),
+    ],
+)
+def test_bars_without_a_header(respell):
+    text = (FOLDER / "prices/metatrader_4.csv").read_text()
+    assert read(respell(text)).drop("open").equals(read(text).drop("open"))
+
+
 def test_several_symbols_are_never_mixed():
     text = "date,symbol,close\n" + "".join(f"{d},A,1\n{d},B,2\n" for d in DAYS)
     with pytest.raises(ValueError, match=r"several symbols \(A, B\).*--symbol"):

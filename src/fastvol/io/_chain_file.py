@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import polars as pl
 
 from fastvol.chains._notes import note
@@ -171,5 +172,5 @@ def _interleaved(shared: _Columns, quotes: list[_Columns]) -> pl.DataFrame:
     if len(frames) == 1:
         return frames[0]
     height = frames[0].height
-    rows = pl.int_range(2 * height, dtype=pl.UInt32, eager=True)
-    return pl.concat(frames, rechunk=True)[rows // 2 + rows % 2 * height]
+    rows = np.arange(2 * height, dtype=np.uint32).reshape(2, height).T.ravel()
+    return pl.concat(frames, rechunk=True)[rows]

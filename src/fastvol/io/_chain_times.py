@@ -117,6 +117,7 @@ def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None
         table.name("quote_time") == "quotetime"  # ours
         or table.height < _LEAST_SNAPSHOT
         or ends[0] == ends[1]
+        or not all(re.search(r":|\d{10}", text or "") for text in ends)
         or ends.str.head(5).n_unique() > 1
     ):
         return None

@@ -200,10 +200,10 @@ def _settle_order(
         read["ymd"] = []
     most = max(map(len, read.values()))
     best, *rivals = [order for order in DATE_ORDERS if len(read[order]) == most]
-    for rival in rivals:
+    for rival in rivals if most else ():
         for role, (readings, _, codes) in columns.items():
             differs = pl.Series([r.get(best) != r.get(rival) for r in readings]).gather(codes)
-            if most and differs.any():
+            if differs.any():
                 raise ValueError(
                     f"{table.first(role, differs)} can be read in two ways, and no other date "
                     f"tells day from month; pass {option('date_order')} as {best} or {rival}"

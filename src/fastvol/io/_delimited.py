@@ -55,16 +55,19 @@ def _sniff(
     return header, separator
 
 
-def _merit(header: Header, separator: str, layout: Layout) -> tuple[int, bool, bool, bool, bool]:
+def _merit(header: Header, separator: str, layout: Layout) -> tuple[int, ...]:
     width = len(header.names)
     fitting = sum(len(row.cells) in (width, width + 1) for row in header.sample)
     if width == 1:
         fitting = sum(len(row.cells) == 1 and is_value(row.cells[0]) for row in header.sample)
     regular = 2 * fitting >= max(1, len(header.sample))
     score = layout.score(header.names) if regular or separator != _SPACES else 0
-    named = any(header.names)
+    cells = [cell for row in header.sample[:4] for cell in row.cells[:16] if cell.strip()]
+    clean = not any(re.search(r'[;|\t"]|^,|,$', cell) for cell in cells)
+    whole_values = regular and clean and 2 * sum(map(is_value, cells)) > len(cells)
+    named = regular and any(header.names)
     # With no names to go by, a comma may well be a decimal mark.
-    return score, regular and width > 1 and named, named and regular, width > 1, separator != ","
+    return score, whole_values, named and width > 1, named, width > 1, separator != ","
 
 
 def _lines(data: bytes) -> Iterator[str]:

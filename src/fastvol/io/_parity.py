@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fastvol.chains._notes import note
 from fastvol.io._options import option
@@ -27,8 +28,8 @@ class Parity:
         self.slope = _slope(sample)
         if self.slope is None and sample.height < chain.height:
             self.slope = _slope(chain.head(_MOST_ROWS))
-        self.spot = _median(sample["spot"])
-        self.moneyness = _median(sample["strike"] / sample["spot"])
+        self.spot = _median(sample["spot"].to_numpy())
+        self.moneyness = _median((sample["strike"] / sample["spot"]).to_numpy())
         self._strikes = sample["strike"]
 
     def fits(self, scale: float | None) -> bool:
@@ -84,37 +85,32 @@ def _sample(chain: pl.DataFrame) -> pl.DataFrame:
     """Whole expiries, since a file may list all its calls first."""
     if chain.height <= _SAMPLE_ROWS:
         return chain
-    expiry, time = (chain[name].to_physical() for name in ("expiry", "quote_time"))
+    expiry, time = (chain[name].to_physical().to_numpy() for name in ("expiry", "quote_time"))
     rows = []
-    for at in np.linspace(0, chain.height, _SAMPLE_EXPIRIES + 2, dtype=int)[1:-1].tolist():
-        same = expiry.eq_missing(expiry[at]).arg_true()
-        rows.append(same.filter(time[same].eq_missing(time[at])).head(_SAMPLE_ROWS))
-    return chain.select(pl.all().gather(pl.concat(rows).unique()))
+    for at in np.linspace(0, chain.height, _SAMPLE_EXPIRIES + 2, dtype=int)[1:-1]:
+        same = np.flatnonzero(expiry == expiry[at])
+        rows.append(same[time[same] == time[at]][:_SAMPLE_ROWS])
+    return chain[np.unique(np.concatenate(rows))]
 
 
 def _slope(chain: pl.DataFrame) -> float | None:
-    bid, ask, last = map(pl.col, _PRICES)
-    price, kind = pl.col("price"), pl.col("kind")
-    put, call = (price.filter(kind == side).max() for side in ("put", "call"))
-    steps = (
-        chain.lazy()
-        .with_columns(price=pl.when(ask > 0).then((bid.fill_null(0) + ask) / 2).otherwise(last))
-        .filter(price > 0)
-        .group_by(*_SERIES, "strike")
-        .agg(gap=put - call)
-        .drop_nulls(["gap", "strike"])
-        .sort(*_SERIES, "strike")
-        .select(
-            slope=pl.col("gap").diff() / pl.col("strike").diff(),
-            same=pl.all_horizontal(pl.col(key).eq_missing(pl.col(key).shift()) for key in _SERIES),
-        )
-        .filter("same")
-        .collect()
-    )
-    return _median(steps["slope"])
+    bid, ask, last, strike = (chain[name].to_numpy() for name in (*_PRICES, "strike"))
+    is_put = np.array([kind == "put" for kind in chain["kind"].to_list()], bool)
+    keys = (chain[name].to_physical().to_list() for name in _SERIES)
+    numbers: dict[tuple[object, ...], int] = {}
+    series = np.array([numbers.setdefault(key, len(numbers)) for key in zip(*keys, strict=True)])
+    with np.errstate(all="ignore"):
+        price = np.where(ask > 0, (np.nan_to_num(bid) + ask) / 2, last)
+        rows = np.lexsort((is_put, strike, series))
+        rows = rows[price[rows] > 0]
+        call, put = rows[:-1], rows[1:]
+        paired = (series[call] == series[put]) & (strike[call] == strike[put])
+        paired &= is_put[put] & ~is_put[call]
+        call, put = call[paired], put[paired]
+        slopes = np.diff(price[put] - price[call]) / np.diff(strike[call])
+    return _median(slopes[np.diff(series[call]) == 0])
 
 
-def _median(column: pl.Series) -> float | None:
-    values = column.drop_nulls().to_numpy()
+def _median(values: NDArray[np.float64]) -> float | None:
     values = np.sort(values[np.isfinite(values)])
     return float(values[len(values) // 2]) or None if len(values) else None

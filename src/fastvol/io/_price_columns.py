@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
 from fastvol.chains._markets import bare_symbol
 from fastvol.chains._notes import note, some
 from fastvol.io._header import Header, Layout, is_number_like, simplify, synonyms
+from fastvol.io._numbers import decimal_mark_in
 from fastvol.io._options import column_option, option, quoted
 from fastvol.io._stamps import LOOSE_MONTH, SERIAL, SHORT, read_clock, read_stamp
 
@@ -148,7 +150,8 @@ def date_column(header: Header) -> int | None:
     """The best named column of dates, else the first whose values are dates."""
     named = sorted(
         (role == "time", rank, at)
-        for at, (role, rank) in enumerate(map(_meaning, header.names))
+        for names in (header.names, *(row.cells for row in header.below))  # pandas' index name
+        for at, (role, rank) in enumerate(map(_meaning, names[: len(header.names)]))
         if role in ("date", "time")
     )
     for _, _, at in named:
@@ -198,7 +201,7 @@ def _tickers(header: Header, date: int) -> dict[int, str]:
     ]
     repeated = len({_meaning(header.names[at]) for at in priced}) < len(priced)
     for _, cells in (*header.below, *header.titles[-1:]):
-        labelled = simplify(cells[0]) in ("ticker", "symbols")
+        labelled = any(simplify(cell) in ("ticker", "symbols") for cell in cells)
         whole = len(cells) == len(header.names) and all(cells[at].strip() for at in priced)
         if whole and (labelled or repeated):
             return {at: cells[at].strip() for at in priced}
@@ -245,10 +248,13 @@ def _by_contents(header: Header, free: list[int], symbol: str | None) -> dict[st
 
 
 def _bar(header: Header, numeric: list[int]) -> dict[str, int]:
-    try:
-        bars = list(zip(*(map(float, header.values(at)) for at in numeric[:4]), strict=True))
-        ordered = all(low <= min(o, c) <= max(o, c) <= high for o, high, low, c in bars)
-    except ValueError:
-        return {}
+    """The first four numbers, if wherever they are legible they are ordered as a bar's are."""
+    thousands = "." if decimal_mark_in(header) == "," else ","
+    ordered = []
+    for _, cells in header.sample:
+        with suppress(ValueError, IndexError):
+            texts = (cells[at].replace(thousands, "").replace(",", ".") for at in numeric[:4])
+            first, high, low, last = map(float, texts)
+            ordered.append(not (min(first, last) < low or max(first, last) > high))
     fields = ("open", "high", "low", "close")
-    return dict(zip(fields, numeric, strict=False)) if ordered and bars else {}
+    return dict(zip(fields, numeric, strict=False)) if ordered and all(ordered) else {}

@@ -110,5 +110,10 @@ def _decode_occ(symbols: pl.Series, wanted: list[str]) -> dict[str, Coded]:
     by_stem = [name for name in wanted if name in ("root", "expiry")]
     columns = _columns(distinct(symbols.str.head(-_OCC_TAIL)), by_stem, "{}C00000000")
     if by_tail := [name for name in wanted if name not in by_stem]:
-        columns |= _columns(distinct(symbols.str.tail(_OCC_TAIL)), by_tail, "A000101{}")
+        tails, codes = distinct(symbols.str.tail(_OCC_TAIL))
+        found = {
+            "kind": tails.str.head(1).replace({"C": "call", "P": "put"}),
+            "strike": (tails.str.slice(1) + "e-3").cast(pl.Float64),
+        }
+        columns |= {name: Coded(found[name], codes) for name in by_tail}
     return columns
