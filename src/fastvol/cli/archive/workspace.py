@@ -22,7 +22,7 @@ from fastvol.cli.archive.job import digest
 # Solved quotes hardly compress: zstd saves a fifth of the bytes and takes 2.5 times as long.
 COMPRESSION: Final = "snappy"
 _LONGEST_NAME = 200  # bytes; file systems allow 255
-_ROWS_A_GROUP = 32_768  # the least that reading a slice costs
+_ROWS_A_GROUP = 8192  # the least that reading a slice costs
 
 
 @dataclass(frozen=True)
