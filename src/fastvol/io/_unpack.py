@@ -14,7 +14,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-CHUNK_BYTES = 1 << 21
+CHUNK_BYTES = 1 << 22
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _DAMAGE = (EOFError, OSError, RuntimeError, OverflowError, ValueError, zlib.error, lzma.LZMAError)
