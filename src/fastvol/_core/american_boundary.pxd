@@ -1,7 +1,12 @@
 # The exercise boundaries of a put with strike 1. american_boundary.pyx has the equations.
 
+from libc.math cimport fabs
+
 from fastvol._core.american_rules cimport MAX_NODES, Scheme
 from fastvol._core.elementwise cimport BLOCK
+from fastvol._core.lanes cimport select
+from fastvol._core.normal cimport mills_pair
+from fastvol._core.vecmath cimport lesser
 
 
 cdef enum:
@@ -20,6 +25,12 @@ cdef struct Boundary:
     double depth[MAX_NODES]
     double response[MAX_NODES]  # the derivative of depth by ln(vol)
     bint solved  # beforehand: depth holds a good start
+
+
+cdef inline double discounted_odds(double d, double discount, double bell) noexcept nogil:
+    # discount·Φ(d), given bell = discount·e^(−d²/2).
+    cdef double tail = bell * mills_pair(0.0, lesser(fabs(d), 60.0)).far
+    return select(d > 0, discount - tail, tail)
 
 
 # For boundaries of one scheme. Newton's method stops after a step below `tolerance`, which leaves

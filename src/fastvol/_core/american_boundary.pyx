@@ -16,7 +16,7 @@ from libc.math cimport INFINITY, fabs, log1p, sqrt
 
 from fastvol._core.american_rules cimport MAX_NODES, MAX_POINTS, Collocation, Scheme
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select
-from fastvol._core.normal cimport PEAK_DENSITY, mills_pair
+from fastvol._core.normal cimport PEAK_DENSITY
 from fastvol._core.vecmath cimport Exponential, greater, lesser, log, log_ratio, split_exp
 
 
@@ -141,11 +141,6 @@ cdef inline void add_four(
 cdef inline double bell_of(double exponent) noexcept nogil:
     cdef Exponential parts = split_exp(greater(-700.0, exponent), -0.0, 0)
     return fma(parts.scale, parts.excess, parts.scale)
-
-
-cdef inline double discounted_odds(double d, double discount, double bell) noexcept nogil:
-    cdef double tail = bell * mills_pair(0.0, lesser(fabs(d), 60.0)).far
-    return select(d > 0, discount - tail, tail)
 
 
 cdef inline void fill_points(

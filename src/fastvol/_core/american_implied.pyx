@@ -26,8 +26,9 @@ from fastvol._core.market cimport Options, on_spot
 cdef extern from *:
     # A price may miss its floor by this share of what exercise brings in, through rounding alone.
     const double FLOOR_SLACK "0x1p-51"
-    # After a Newton step of this share of the vol, the error is below 1e-10 of it.
-    const double LAST_STEP "3e-7"
+    # After a Newton step of this share of the vol, the error is negligible even near the boundary,
+    # where vega is known only to a few percent.
+    const double LAST_STEP "3e-8"
 
 cdef enum:
     MAX_STEPS = 100

@@ -8,11 +8,11 @@
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from fastvol._core.american_boundary cimport Boundary
+from fastvol._core.american_boundary cimport Boundary, discounted_odds
 from fastvol._core.american_premium cimport Put
 from fastvol._core.american_rules cimport MAX_NODES, MAX_RULE, Rule
 from fastvol._core.lanes cimport fma, select
-from fastvol._core.normal cimport PEAK_DENSITY, mills_pair
+from fastvol._core.normal cimport PEAK_DENSITY
 from fastvol._core.vecmath cimport exp, greater, lesser, log_ratio
 
 
@@ -127,12 +127,6 @@ cdef inline double weighted_sum(const Samples* samples, const double* values) no
     return part[0]
 
 
-cdef inline double leg_value(double d, double whole, double bell) noexcept nogil:
-    # whole·Φ(−d), given bell = whole·e^(−d²/2).
-    cdef double tail = bell * mills_pair(0.0, lesser(fabs(d), 60.0)).far
-    return select(d > 0, tail, whole - tail)
-
-
 cdef inline void add_samples(
     Put* put, const Boundary* boundary, double facing, double distance, const Samples* samples
 ) noexcept nogil:
@@ -160,8 +154,8 @@ cdef inline void add_samples(
         slope[k] = exp(fma(-div * root, root, moneyness))
     for k in range(count):
         d1 = fma(vol, samples.root[k], d2[k])
-        value[k] = facing * rate * leg_value(facing * d2[k], value[k], bell[k])
-        slope[k] = facing * div * leg_value(facing * d1, slope[k], bell[k] * level[k])
+        value[k] = facing * rate * discounted_odds(-facing * d2[k], value[k], bell[k])
+        slope[k] = facing * div * discounted_odds(-facing * d1, slope[k], bell[k] * level[k])
     for k in range(count):
         d1, inverse = fma(vol, samples.root[k], d2[k]), 1 / (vol * samples.root[k])
         density = PEAK_DENSITY * bell[k]

@@ -48,7 +48,7 @@ cdef void prepare_put(Put* put, double years) noexcept nogil:
     cdef double stake = max(put.rate, put.rate - put.div) * sqrt(years)
     if put.div > put.rate:
         # Such a boundary turns sharply part-way, when the strike comes within its reach.
-        stake *= min(put.div / put.rate, 1.53) ** 7
+        stake *= min((put.div / put.rate) ** 7, 20 * max(years, 1))
     put.upper.scheme = put.lower.scheme = &SCHEMES[(stake > 0.0331) + (stake > 0.217)]
     put.upper.side, put.lower.side = 1, -1
     put.upper.solved = put.lower.solved = put.closed = False

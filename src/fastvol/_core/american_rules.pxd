@@ -81,7 +81,9 @@ cdef inline void fill_rule(Rule* rule, int count) noexcept nogil:
         rule.node[k], rule.weight[k] = (1 + x) / 2, 1 / ((1 - x * x) * slope * slope)
 
 
-cdef inline double cardinal(const Scheme* scheme, int nodes, int j, double root_time) noexcept nogil:
+cdef inline double cardinal(
+    const Scheme* scheme, int nodes, int j, double root_time
+) noexcept nogil:
     # Depth over √u, for a unit depth at node j and none at the others of the first `nodes`.
     cdef double value = 1 / scheme.root_time[j] if j < nodes else 0.0
     cdef int k
