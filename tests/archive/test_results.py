@@ -147,8 +147,8 @@ def test_no_row_is_lost(run, untidy, out, with_tables):
 
 
 def test_a_long_text_file_that_ends_in_half_a_line(run, out, small_parts):
-    text = pl.concat([panel()] * 90).write_csv()
-    assert len(text) > 2 * CHUNK_BYTES
+    header, _, lines = panel().write_csv().partition("\n")
+    text = f"{header}\n" + lines * (2 * CHUNK_BYTES // len(lines) + 1)
     Path("long.csv").write_text(text + "2024-03-17T16:00:00-0400,XYZ,XYZ,2024-06-14,95")
     run("chain", "long.csv", "-o", out)
     assert_holds(out, at_once("long.csv"))

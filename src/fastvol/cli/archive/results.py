@@ -20,7 +20,7 @@ from fastvol.io import atomic_path
 from fastvol.io._atomic import is_stream
 from fastvol.io._write import _PARQUET_SUFFIXES, write_batches
 
-ROWS_A_WINDOW = 500_000
+ROWS_A_WINDOW = 250_000
 
 
 def load(folder: Path, parts: Sequence[Part]) -> pl.DataFrame:
