@@ -4,8 +4,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 FUZZ_SECONDS ?= 120
+# Compiling every dependency to bytecode takes a minute; let imports cache the little they use.
+INSTALL := $(BIN)/pip install -q --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench sanitize fuzz check-install clean
+.PHONY: demo test linters lint bench sanitize fuzz check-install clean
 .SECONDARY:
 
 demo: $(VENV)/.extra-cli $(VENV)/.kernels
@@ -19,20 +22,22 @@ test: $(VENV)/.extra-test $(VENV)/.kernels
 	    FASTVOL_CPU=$$level $(BIN)/pytest -q -n auto --dist worksteal -m kernels tests || exit 1; \
 	done
 
-lint: $(VENV)/.extra-test $(VENV)/.extra-lint
+linters: $(VENV)/.extra-test $(VENV)/.extra-lint
+
+lint: linters
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $$(find src -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
-bench: $(VENV)/.extra-bench $(VENV)/.kernels
+bench: $(VENV)/.extra-test $(VENV)/.extra-bench $(VENV)/.kernels
 	$(BIN)/pytest -q bench --benchmark-autosave --benchmark-quiet
 	$(BIN)/python -m bench.report
 
 sanitize: $(VENV)/.extra-test
 	tools/sanitize.sh $(BIN)/python
 
-fuzz: $(VENV)/.extra-fuzz $(VENV)/.kernels
+fuzz: $(VENV)/.extra-test $(VENV)/.extra-fuzz $(VENV)/.kernels
 	$(BIN)/python tools/fuzz_readers.py --seconds $(FUZZ_SECONDS)
 
 check-install: $(VENV)/.extra-test $(VENV)/.kernels
@@ -44,12 +49,12 @@ clean:
 
 $(VENV)/.tools:
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q "setuptools>=77" "Cython>=3.1" "numpy>=2.0"
+	$(INSTALL) "setuptools>=77" "Cython>=3.1" "numpy>=2.0"
 	touch $@
 
 # pip would compile everything again for each extra, so it builds just the smallest module.
 $(VENV)/.extra-%: pyproject.toml $(VENV)/.tools
-	FASTVOL_BUILD_MODULES=cpu $(BIN)/pip install -q --no-build-isolation -e ".[$*]"
+	FASTVOL_BUILD_MODULES=cpu $(INSTALL) --no-build-isolation -e ".[$*]"
 	touch $@
 
 $(VENV)/.kernels: setup.py $(wildcard src/fastvol/*.pxd src/fastvol/_core/*.p[xy][dx]) $(VENV)/.tools

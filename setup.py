@@ -9,6 +9,7 @@ FASTVOL_BUILD_CHECKED  1 turns Cython's bounds checks on
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import subprocess
 import sysconfig
@@ -83,6 +84,8 @@ def translate() -> list[Extension]:
         build_dir=str(GENERATED),
         compiler_directives=DIRECTIVES,
         include_path=["src"],
+        # A spawned worker would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         shared_utility_qualified_name=RUNTIME,
     )
 

@@ -1,4 +1,4 @@
-"""What `fastvol` exports: typed, documented, and usable without the extras that it does not need."""
+"""What `fastvol` exports: typed, documented, and usable without needless extras."""
 
 import ast
 import importlib

@@ -11,6 +11,7 @@ trap 'rm -rf "$scratch"' EXIT
     { cat "$scratch/build.log"; exit 1; }
 "$python" -m venv "$scratch/venv"
 cd "$scratch"
+pip_install() { venv/bin/pip install -q --disable-pip-version-check --no-compile "$@"; }
 wheel=$(echo ./fastvol-*.whl)
 
 array_job='
@@ -30,19 +31,21 @@ main_job() {
 }
 
 # With NumPy and SciPy alone, and then on an emulated CPU without AVX2.
-venv/bin/pip install -q "$wheel"
+pip_install "$wheel"
 venv/bin/python -c "$array_job"
 if command -v qemu-x86_64 > /dev/null && [ "$(uname -m)" = x86_64 ]; then
     qemu-x86_64 -cpu Nehalem venv/bin/python -c "$array_job" | grep baseline
 fi
 
-venv/bin/pip install -q "$wheel[cli]"
+pip_install "$wheel[cli]"
 main_job "the wheel"
 
-# These two compile from source; one CPU level shows that nothing is missing.
-export FASTVOL_BUILD_LEVELS=baseline
+# These two compile from source; one unoptimised level shows that nothing is missing.
+printf '#!/bin/sh\nexec %s "$@" -O0\n' "${CC:-cc}" > quick-cc
+chmod +x quick-cc
+export FASTVOL_BUILD_LEVELS=baseline CC=$scratch/quick-cc
 for source in ./fastvol-*.tar.gz "git+file://$root"; do
     venv/bin/pip uninstall -qy fastvol
-    venv/bin/pip install -q --no-cache-dir --no-deps "$source"
+    pip_install --no-cache-dir --no-deps "$source"
     main_job "$source"
 done

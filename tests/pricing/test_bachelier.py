@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 import QuantLib as ql
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from fastvol import Status, bachelier
 from tests.pricing import reference
