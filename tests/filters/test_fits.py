@@ -148,5 +148,5 @@ def test_many_series_fit_alike_on_any_number_of_threads(fit):
 def test_any_numbers_give_a_fit_or_a_reason(returns):
     for fitter in FITTERS.values():
         for fit in fitter(returns):
-            assert fit.converged == (fit.message == "converged")
+            assert fit.converged == fit.message.startswith("converged")
             assert not fit.converged or 0 <= fit.forecast(5) < np.inf

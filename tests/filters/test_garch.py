@@ -123,6 +123,14 @@ def test_a_given_startup_variance_is_used():
     assert fit.conditional_variance[0] == pytest.approx(fit.omega + 1e-3 * fit.persistence)
 
 
+def test_a_variance_that_collapses_onto_equal_returns_does_not_converge():
+    returns = simulate_garch(400, seed=1)
+    rounded = np.where(np.abs(returns) > 0.015, returns, 0.0)  # as when prices move by rare ticks
+    for fit in fit_garch(rounded, dist="t"), fit_garch(np.r_[returns, np.zeros(200)]):
+        assert not fit.converged
+        assert "collapses" in fit.message
+
+
 def test_an_explosive_process_does_not_converge():
     for seed in range(5):
         fit = fit_garch(simulate_garch(600, seed=seed, alpha=0.25, beta=0.82))

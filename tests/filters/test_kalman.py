@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from fastvol import fit_garch, fit_kalman, theta_scan
+from fastvol._core import kalman
 from fastvol.filters import is_stable, kalman_filter, riccati_gains
 from tests.filters.reference import (
     kalman_loop,
@@ -182,9 +185,52 @@ def test_filter_0_forecasts_a_flat_path():
     assert_array_equal(fit.forecast_variance(5), np.full(5, fit.variance[-1]))
 
 
-def test_a_search_that_runs_into_instability_says_so():
+def test_filter_2_reaches_an_optimum_on_the_edge_of_stability():
     size = 0.01 + 0.008 * np.sin(np.arange(600) / 8) * np.linspace(0.1, 1, 600)
-    fit = fit_kalman(size * np.random.default_rng(0).normal(size=600), order=1)
-    assert not fit.converged
+    returns = size * np.random.default_rng(0).normal(size=600)
+    fit = fit_kalman(returns, order=1)
+    assert fit.converged
     assert "edge of stability" in fit.message
     assert is_stable(fit.theta, fit.n, order=1, reversion=fit.reversion)
+
+    def on_the_edge(x):
+        theta, level, stiffness = np.exp(x)
+        reversion = [stiffness / 600 * (1 + 1e-9), stiffness]
+        return kalman_filter(returns, theta, order=1, reversion=reversion, level=level).mse
+
+    start = np.log([fit.theta, fit.level, fit.reversion[1]])
+    best = optimize.minimize(on_the_edge, start, method="Nelder-Mead").fun
+    assert fit.mse <= best * (1 + 1e-8)
+
+
+def test_filter_2_converges_on_short_garch_series():
+    assert fit_kalman(simulate_garch(15_000, seed=2).reshape(30, 500).T, order=1).converged.all()
+
+
+def test_a_higher_order_that_runs_into_instability_says_so():
+    fit = fit_kalman(RETURNS, order=4)
+    assert not fit.converged
+    assert "edge of stability" in fit.message
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+@pytest.mark.parametrize("assets", [1, 2])
+def test_ctrl_c_stops_a_long_fit_on_every_thread(assets, monkeypatch):
+    returns = np.tile(RETURNS[:, np.newaxis], (300, assets))
+    kernel, finished = kalman.fit, []
+
+    def watched(*arguments):
+        kernel(*arguments)
+        finished.append(np.isfinite(arguments[-2][0, 3]))  # Σe², which a finished fit writes
+
+    monkeypatch.setattr(kalman, "fit", watched)
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+        with pytest.raises(KeyboardInterrupt):
+            fit_kalman(returns, order=8, workers=assets)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)
+    assert finished
+    assert not any(finished)

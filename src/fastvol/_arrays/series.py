@@ -1,24 +1,23 @@
-"""One series or time × assets: float64 for the kernels, and the labels back on their results.
-
-A dataframe library is looked up in `sys.modules` and never imported: whoever passes one of its
-objects has loaded it already.
-"""
+"""One series or time × assets: float64 for the kernels, and the labels back on their results."""
 
 from __future__ import annotations
 
 import math
 import numbers
 import operator
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-
-_TIME_DIMENSIONS = ("time", "date")
+from fastvol._arrays.series_labels import (
+    Floats as Floats,
+    Labels,
+    as_floats as as_floats,
+    from_pandas as from_pandas,
+    labels_of,
+)
 
 
 def whole_number(value: object, name: str, *, minimum: int = 1, maximum: int | None = None) -> int:
@@ -58,51 +57,9 @@ def positive_number(value: object, name: str, *, allow_zero: bool = False) -> fl
     return number
 
 
-def as_floats(data: Any, name: str) -> Floats:
-    """Numbers of any shape and dtype as aligned float64, NaN where missing. May be a view."""
-    if type(data) is not np.ndarray:
-        data = _unwrapped(data, name)
-    if data.dtype.kind not in "fiuO":
-        raise TypeError(f"{name} must hold real numbers, got dtype {data.dtype}")
-    if data.dtype.kind == "O":
-        return _from_objects(data, name)
-    if data.dtype == np.float64 and data.flags.aligned:
-        return data  # type: ignore[no-any-return]
-    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        return np.array(data, dtype=np.float64)
-
-
-def _unwrapped(data: Any, name: str) -> NDArray[Any]:
-    if _is(data, "numpy.ma", "MaskedArray"):
-        return np.where(np.ma.getmaskarray(data), np.nan, as_floats(np.asarray(data.data), name))
-    if _is(data, "pandas", "Series") and data.dtype.kind in "fiu":
-        return data.to_numpy(dtype=np.float64, na_value=np.nan)  # type: ignore[no-any-return]
-    if _is(data, "polars", "Series") and (
-        data.dtype.is_numeric() or data.null_count() == len(data)
-    ):
-        return data.cast(sys.modules["polars"].Float64).to_numpy()  # type: ignore[no-any-return]
-    try:
-        return np.asarray(data)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
-
-
-def _from_objects(data: NDArray[Any], name: str) -> Floats:
-    missing = getattr(sys.modules.get("pandas"), "NA", None)
-
-    def convert(item: Any) -> float:
-        if item is None or item is missing:
-            return math.nan
-        if isinstance(item, (bool, complex)) or not isinstance(item, numbers.Number):
-            raise TypeError(f"{name} must hold real numbers, got {item!r}")
-        return float(item)  # type: ignore[arg-type]
-
-    return np.array([convert(item) for item in data.flat], dtype=np.float64).reshape(data.shape)
-
-
-def _is(data: object, library: str, *classes: str) -> bool:
-    module = sys.modules.get(library)
-    return any(isinstance(data, getattr(module, name, ())) for name in classes)
+def read_only(values: Floats) -> Floats:
+    values.setflags(write=False)
+    return values
 
 
 @dataclass(frozen=True)
@@ -115,7 +72,7 @@ class Series:
     """Whether the input was one-dimensional."""
     name: str
     """The argument's name, for messages."""
-    labels: _Labels
+    labels: Labels
 
     def __len__(self) -> int:
         return len(self.values)
@@ -127,7 +84,7 @@ class Series:
     @property
     def labelled(self) -> bool:
         """Whether results come back as something other than plain arrays."""
-        return type(self.labels) is not _Labels
+        return type(self.labels) is not Labels
 
     @property
     def asset_names(self) -> list[Any]:
@@ -187,7 +144,7 @@ class Series:
 
 def as_series(data: Any, name: str, *, minimum: int = 0) -> Series:
     """Read one series or time × assets, of at least `minimum` rows. Missing becomes NaN."""
-    labels = _labels_of(data)
+    labels = labels_of(data)
     values = labels.numbers(name)
     if values.ndim not in (1, 2):
         got = f"shape {values.shape}" if values.ndim else f"the single value {values}"
@@ -198,174 +155,13 @@ def as_series(data: Any, name: str, *, minimum: int = 0) -> Series:
     return Series(values[:, np.newaxis] if single else values, single, name, labels)
 
 
-def _labels_of(data: Any) -> _Labels:
-    if type(data) is np.ndarray:
-        return _Labels(data)
-    if _is(data, "pandas", "Series", "DataFrame"):
-        return _PandasLabels(data)
-    if _is(data, "polars", "Series", "DataFrame"):
-        return _PolarsLabels(data)
-    if _is(data, "xarray", "DataArray"):
-        return _XarrayLabels(data)
-    if _is(data, "numpy.ma", "MaskedArray"):
-        return _MaskedLabels(data)
-    return _Labels(data)
-
-
-def _stacked(columns: list[tuple[Any, Any]], rows: int, name: str) -> Floats:
-    stack = np.empty((len(columns), rows))
-    for row, (label, column) in zip(stack, columns, strict=True):
-        row[:] = as_floats(column, f"column {label!r} of {name}")
-    return stack.T
-
-
-class _Labels:
-    """No labels: results are plain arrays. Each subclass speaks for one library."""
-
-    def __init__(self, source: Any) -> None:
-        self.source = source
-
-    def numbers(self, name: str) -> Floats:
-        return as_floats(self.source, name)
-
-    def asset_names(self) -> list[Any]:
-        return []
-
-    def time_label(self, row: int) -> object:
-        return None
-
-    def same_times(self, other: _Labels) -> bool:
-        return True
-
-    def over_time(self, result: NDArray[Any]) -> Any:
-        return result
-
-    def over(self, result: NDArray[Any], index: Any, index_name: str) -> Any:
-        return result
-
-    def per_asset(self, result: NDArray[Any]) -> Any:
-        return result
-
-
-class _MaskedLabels(_Labels):
-    def over_time(self, result: NDArray[Any]) -> Any:
-        return np.ma.masked_array(result, np.ma.getmaskarray(self.source) | np.isnan(result))
-
-
-class _PandasLabels(_Labels):
-    def numbers(self, name: str) -> Floats:
-        if self.source.ndim == 1:
-            return as_floats(self.source, name)
-        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in self.source.dtypes):
-            return as_floats(self.source.to_numpy(), name)
-        return _stacked(list(self.source.items()), len(self.source), name)
-
-    def asset_names(self) -> list[Any]:
-        return list(self.source.columns) if self.source.ndim == 2 else []
-
-    def time_label(self, row: int) -> object:
-        return str(self.source.index[row]).removesuffix(" 00:00:00")
-
-    def same_times(self, other: _Labels) -> bool:
-        return bool(self.source.index.equals(other.source.index))
-
-    def over_time(self, result: NDArray[Any]) -> Any:
-        return self._indexed(result, self.source.index)
-
-    def over(self, result: NDArray[Any], index: Any, index_name: str) -> Any:
-        return self._indexed(result, sys.modules["pandas"].Index(index, name=index_name))
-
-    def per_asset(self, result: NDArray[Any]) -> Any:
-        return sys.modules["pandas"].Series(result, index=self.source.columns)
-
-    def _indexed(self, result: NDArray[Any], index: Any) -> Any:
-        pandas = sys.modules["pandas"]
-        if result.ndim == 1:
-            return pandas.Series(result, index=index, name=self.source.name, copy=False)
-        return pandas.DataFrame(result, index=index, columns=self.source.columns, copy=False)
-
-
-class _PolarsLabels(_Labels):
-    """Polars has no index, so a frame's date and time columns serve as one."""
-
-    def __init__(self, source: Any) -> None:
-        self.source = source
-        self.is_frame = _is(source, "polars", "DataFrame")
-        schema = source.schema if self.is_frame else {}
-        self.times = [name for name, dtype in schema.items() if dtype.is_temporal()]
-
-    def numbers(self, name: str) -> Floats:
-        if not self.is_frame:
-            return as_floats(self.source, name)
-        columns = [(label, self.source[label]) for label in self.asset_names()]
-        return _stacked(columns, len(self.source), name)
-
-    def asset_names(self) -> list[Any]:
-        names = self.source.columns if self.is_frame else []
-        return [name for name in names if name not in self.times]
-
-    def time_label(self, row: int) -> object:
-        return self.source[self.times[0]][row] if self.times else None
-
-    def same_times(self, other: Any) -> bool:
-        if not (self.times and other.times):
-            return True
-        ours, theirs = (each.source[each.times[0]].to_numpy() for each in (self, other))
-        return np.array_equal(ours, theirs, equal_nan=ours.dtype.kind == theirs.dtype.kind == "M")
-
-    def over_time(self, result: NDArray[Any]) -> Any:
-        if not self.is_frame:
-            return self._like(self.source, result)
-        columns = zip(self.asset_names(), result.T, strict=True)
-        return self.source.with_columns(self._like(self.source[name], new) for name, new in columns)
-
-    def over(self, result: NDArray[Any], index: Any, index_name: str) -> Any:
-        polars = sys.modules["polars"]
-        if not self.is_frame:
-            return polars.Series(self.source.name, result)
-        return polars.DataFrame(dict(zip(self.asset_names(), result.T, strict=True)))
-
-    @staticmethod
-    def _like(column: Any, values: NDArray[Any]) -> Any:
-        result = sys.modules["polars"].Series(column.name, values)
-        if not column.null_count() or values.dtype.kind != "f":
-            return result
-        return result.set(column.is_null() & result.is_nan(), None)
-
-
-class _XarrayLabels(_Labels):
-    """Time is the dimension named "time" or "date", else the first."""
-
-    def __init__(self, source: Any) -> None:
-        self.original_dims = source.dims
-        named = [dim for dim in source.dims if str(dim).lower() in _TIME_DIMENSIONS]
-        self.source = source.transpose(named[0], ...) if named else source
-
-    def asset_names(self) -> list[Any]:
-        return self.source[self.source.dims[1]].values.tolist() if self.source.ndim == 2 else []
-
-    def time_label(self, row: int) -> object:
-        return self.source[self.source.dims[0]].values[row]
-
-    def same_times(self, other: _Labels) -> bool:
-        times = [each.source.indexes.get(each.source.dims[0]) for each in (self, other)]
-        return bool(times[0] is None or times[1] is None or times[0].equals(times[1]))
-
-    def over_time(self, result: NDArray[Any]) -> Any:
-        array = self._array(result, self.source.dims, self.source.coords)
-        return array.transpose(*self.original_dims)
-
-    def over(self, result: NDArray[Any], index: Any, index_name: str) -> Any:
-        coords = {**self._asset_coords(), index_name: index}
-        return self._array(result, (index_name, *self.source.dims[1:]), coords)
-
-    def per_asset(self, result: NDArray[Any]) -> Any:
-        return self._array(result, self.source.dims[1:], self._asset_coords())
-
-    def _asset_coords(self) -> dict[Any, Any]:
-        time = self.source.dims[0]
-        return {name: coord for name, coord in self.source.coords.items() if time not in coord.dims}
-
-    def _array(self, values: NDArray[Any], dims: Any, coords: Any) -> Any:
-        xarray = sys.modules["xarray"]
-        return xarray.DataArray(values, dims=dims, coords=coords, name=self.source.name)
+def as_history(data: Any, name: str, *, minimum: int = 0) -> Series:
+    """As `as_series`, for data whose order matters. Dates that run backwards are refused."""
+    series = as_series(data, name, minimum=minimum)
+    if len(series) > 1 and series.labels.newest_first():
+        last = series.labels.time_label(len(series) - 1)
+        raise ValueError(
+            f"{name} must be oldest first, but the dates run from {series.labels.time_label(0)} "
+            f"back to {last}; sort by date first"
+        )
+    return series

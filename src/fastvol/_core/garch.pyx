@@ -25,7 +25,7 @@ from fastvol._core.garch_slopes cimport derivatives, write_scores
 from fastvol._core.lanes cimport fma
 from fastvol._core.newton cimport MAX_PARAMETERS, Problem, inner, minimise
 from fastvol._core.sample cimport (
-    CONVERGED, EXPLOSIVE, NOT_STATIONARY, STALLED, Sample, describe, is_explosive,
+    COLLAPSED, CONVERGED, EXPLOSIVE, NOT_STATIONARY, STALLED, Sample, describe, is_explosive,
 )
 
 MAX_COEFFICIENTS = MAX_PARAMETERS - 3
@@ -41,6 +41,7 @@ cdef enum:
 
 cdef double BACKCAST_DECAY = 0.94
 cdef double SMALLEST_OMEGA = 1e-12
+cdef double COLLAPSED_VARIANCE = 1e-8
 cdef double LARGEST_OMEGA = 100.0
 cdef double SMALLEST_NU = 2.05
 cdef double LARGEST_NU = 500.0
@@ -146,6 +147,17 @@ cdef bint is_clear_cut(const Problem* p, Model* m, const double* x, double best)
     return loss(m, flat) - best > 50.0 + 0.005 * m.observed / m.squares_weight
 
 
+cdef bint has_collapsed(Model* m, const double* x) noexcept nogil:
+    """Whether the fit owes its likelihood, which has no maximum then, to a variance of nothing."""
+    cdef Py_ssize_t t
+    if x[OMEGA] < COLLAPSED_VARIANCE and m.criterion != SQUARES:
+        loss(m, x)
+        for t in range(m.n):
+            if m.variance[t] < COLLAPSED_VARIANCE:
+                return True
+    return False
+
+
 cdef int search(
     Model* m, const double[:, ::1] guesses, double* best_x, double* best
 ) noexcept nogil:
@@ -164,6 +176,8 @@ cdef int search(
             copy(x, best_x, m.size)
         if guess == 0 and converged and is_clear_cut(&p, m, x, value):
             break
+    if has_collapsed(m, best_x):
+        return COLLAPSED
     if not best_converged:
         return STALLED
     return NOT_STATIONARY if inner(p.cost, best_x, m.size) > 1.0 - 1e-9 else CONVERGED

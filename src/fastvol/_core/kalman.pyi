@@ -16,6 +16,7 @@ def fit(
     mean_reverting: bool,
     periods: float,
     minimum: int,
+    interruptions: list[BaseException],
     returns: Floats,
     results: Floats,
     variances: Floats,

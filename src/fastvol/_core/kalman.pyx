@@ -1,9 +1,9 @@
-"""Kalman-type variance filters: running one, scanning many, and tuning.
+"""Kalman-type variance filters: running one, scanning many, and fitting.
 
 A model is the vector (ω, level, b_1 .. b_(k+1)) in per-step units; ω is called the bandwidth.
 """
 
-from libc.math cimport INFINITY, M_PI, NAN, exp, fmax, log, sin
+from libc.math cimport INFINITY, M_PI, NAN, sin
 
 from fastvol._core cimport kalman_lanes
 from fastvol._core.kalman_lanes cimport (
@@ -12,6 +12,7 @@ from fastvol._core.kalman_lanes cimport (
     Filter,
     Lanes,
     Returns,
+    from_model,
     is_stable,
     mean_ahead,
     put,
@@ -19,35 +20,9 @@ from fastvol._core.kalman_lanes cimport (
     run_one,
     set_gains,
 )
+from fastvol._core.kalman_tuning cimport Point, Tuning, to_model, tune
 from fastvol._core.lanes cimport Pass
-from fastvol._core.newton cimport Problem, minimise
-from fastvol._core.sample cimport CONVERGED, EXPLOSIVE, STALLED, Sample, describe, is_explosive
-
-# Tuning works on x = (ln ω, level / mean X, ln(1 + b_l·n^l)...), where every step is a relative
-# change, and b_l = 0 is a plain bound.
-cdef enum:
-    BANDWIDTH = 0
-    LEVEL = 1
-    FIRST_DRAG = 2
-    MAX_SIZE = MAX_STATE + 2
-    MAX_POINTS = 1 + MAX_SIZE * (MAX_SIZE + 1)
-    BANDWIDTH_GRID = 64
-    DRAG_GRID = 16
-    DESCENTS = 6
-
-cdef double DIFFERENCE_STEP = 5e-4
-cdef double HIGHEST_LEVEL = 10.0
-
-ctypedef double Point[MAX_SIZE]
-
-cdef struct Tuning:
-    Returns returns
-    int order
-    int size  # 1 without mean reversion
-    double riccati[MAX_STATE]
-    double weight  # puts Σe² on the scale of a log-likelihood
-    Point centre  # the last point evaluated, with its neighbours' losses
-    double losses[MAX_POINTS]
+from fastvol._core.sample cimport CONVERGED, EXPLOSIVE, Sample, describe, is_explosive
 
 
 cdef Pass squared_errors(
@@ -60,189 +35,6 @@ cdef Pass squared_errors(
         run_lanes(lanes, 1, r, out)
     else:
         run_lanes(lanes, order, r, out)
-
-
-cdef void from_model(const double* model, int order, Filter* f) noexcept nogil:
-    cdef double riccati[MAX_STATE]
-    cdef int j
-    f.order, f.level = order, model[LEVEL]
-    kalman_lanes.riccati_gains(order, riccati)
-    set_gains(f, riccati, model[BANDWIDTH])
-    for j in range(order + 1):
-        f.drag[j] = model[FIRST_DRAG + order - j]
-
-
-cdef void to_model(const Tuning* t, const double* x, double* model) noexcept nogil:
-    cdef double unit = 1.0
-    cdef int j
-    model[BANDWIDTH] = exp(x[BANDWIDTH])
-    model[LEVEL] = t.returns.start * (x[LEVEL] if t.size > 1 else 1.0)
-    for j in range(t.order + 1):
-        unit /= t.returns.n
-        model[FIRST_DRAG + j] = unit * (exp(x[FIRST_DRAG + j]) - 1.0) if t.size > 1 else 0.0
-
-
-cdef void evaluate(
-    const Tuning* t, Point* points, int count, bint stable_only, double* out
-) noexcept nogil:
-    """The loss at each point. Differences may straddle the edge of stability; steps may not."""
-    cdef Lanes lanes
-    cdef Filter f
-    cdef Point model
-    cdef double totals[LANES]
-    cdef bint allowed[LANES]
-    cdef int group, first, used, lane
-    f.order, f.level = t.order, 0.0
-    for group in range((count + LANES - 1) // LANES):
-        first = group * LANES
-        used = min(<int>LANES, count - first)
-        for lane in range(LANES):
-            if lane < used:
-                to_model(t, points[first + lane], model)
-                from_model(model, t.order, &f)
-                allowed[lane] = is_stable(&f) if stable_only or first + lane == 0 else True
-            put(&lanes, lane, &f)
-        squared_errors(&lanes, t.order, &t.returns, totals)
-        for lane in range(used):
-            out[first + lane] = t.weight * totals[lane] if allowed[lane] else INFINITY
-
-
-cdef inline int neighbour(int a, int b) noexcept nogil:
-    """Where x + h(e_a + e_b), or x + h·e_a if a = b, is kept. Its mirror image comes next."""
-    return 1 + a * (a + 1) + 2 * b
-
-
-cdef double loss(void* tuning, const double* x) noexcept nogil:
-    """Spare lanes cost nothing, so the neighbours that `derivatives` needs ride along."""
-    cdef Tuning* t = <Tuning*>tuning
-    cdef Point points[MAX_POINTS]
-    cdef int a, b, side, count = neighbour(t.size, 0)
-    for b in range(count):
-        for a in range(t.size):
-            points[b][a] = x[a]
-    for a in range(t.size):
-        for b in range(a + 1):
-            for side in range(2):
-                points[neighbour(a, b) + side][a] = x[a] + (1 - 2 * side) * DIFFERENCE_STEP
-                points[neighbour(a, b) + side][b] = x[b] + (1 - 2 * side) * DIFFERENCE_STEP
-    evaluate(t, points, count, False, t.losses)
-    return t.losses[0]
-
-
-cdef inline double bend(const Tuning* t, int a, int b) noexcept nogil:
-    cdef const double* pair = t.losses + neighbour(a, b)
-    return (pair[0] - 2.0 * t.losses[0] + pair[1]) / (DIFFERENCE_STEP * DIFFERENCE_STEP)
-
-
-cdef void derivatives(
-    void* tuning, const double* x, bint exact, double* gradient, double* hessian
-) noexcept nogil:
-    cdef const Tuning* t = <Tuning*>tuning
-    cdef const double* pair
-    cdef int a, b
-    for a in range(t.size):
-        pair = t.losses + neighbour(a, a)
-        gradient[a] = (pair[0] - pair[1]) / (2.0 * DIFFERENCE_STEP)
-        hessian[a * t.size + a] = bend(t, a, a)
-        for b in range(a):
-            hessian[a * t.size + b] = 0.5 * (bend(t, a, b) - bend(t, a, a) - bend(t, b, b))
-            hessian[b * t.size + a] = hessian[a * t.size + b]
-
-
-cdef void pose(Problem* p, Tuning* t) noexcept nogil:
-    cdef double log_n = log(<double>t.returns.n)
-    cdef int a
-    p.size, p.model, p.loss, p.derivatives, p.budget = t.size, t, loss, derivatives, 1.0
-    for a in range(t.size):
-        p.lower[a] = p.cost[a] = 0.0
-        p.upper[a] = (a - 1) * (log_n + 1.0)  # beyond every stable b_l
-    p.lower[BANDWIDTH], p.upper[BANDWIDTH] = -log_n - 7.0, 1.0
-    p.upper[LEVEL] = HIGHEST_LEVEL
-
-
-cdef int lowest(const double* values, int count) noexcept nogil:
-    cdef int i, best = 0
-    for i in range(count):
-        if values[i] < values[best]:
-            best = i
-    return best
-
-
-cdef double best_bandwidth(const Tuning* t) noexcept nogil:
-    """The best ln ω on a grid from 1/n to half the limit of stability, without mean reversion."""
-    cdef Point points[BANDWIDTH_GRID]
-    cdef double losses[BANDWIDTH_GRID]
-    cdef double low = -log(<double>t.returns.n), high = log(sin(M_PI / (2 * t.order + 2)))
-    cdef int i
-    for i in range(BANDWIDTH_GRID):
-        points[i][BANDWIDTH] = low + (high - low) * i / (BANDWIDTH_GRID - 1)
-    evaluate(t, points, BANDWIDTH_GRID, True, losses)
-    return points[lowest(losses, BANDWIDTH_GRID)][BANDWIDTH]
-
-
-cdef void set_drags(const Tuning* t, double damping, double rate, double* x) noexcept nogil:
-    """Free motion with the polynomial δ^(k+1) + damping·(δ + rate)^k; both are in units of 1/n."""
-    cdef int j
-    for j in range(t.order + 1):
-        x[FIRST_DRAG + j] = log(1.0 + damping)
-        damping *= rate * (t.order - j) / (j + 1)
-
-
-cdef double best_at_damping(
-    const Tuning* t, double log_bandwidth, double damping, double* out
-) noexcept nogil:
-    """The best grid point with this b_1, over bandwidths near the given one and the other b_l."""
-    cdef Point points[4 * DRAG_GRID]
-    cdef double losses[4 * DRAG_GRID]
-    cdef double log_n = log(<double>t.returns.n)
-    cdef int i, a, rates = DRAG_GRID if t.order else 1, widths = 4 if t.order else LANES
-    for i in range(rates * widths):
-        points[i][BANDWIDTH] = fmax(log_bandwidth - 1.5 + 5.0 * (i // rates) / widths, -log_n)
-        points[i][LEVEL] = 1.0
-        set_drags(t, damping, exp(log_n * (i % rates) / (DRAG_GRID - 1)), points[i])
-    evaluate(t, points, rates * widths, True, losses)
-    i = lowest(losses, rates * widths)
-    for a in range(t.size):
-        out[a] = points[i][a]
-    return losses[i]
-
-
-cdef int tune(Tuning* t, bint mean_reverting, double* best_x) noexcept nogil:
-    """The four steps: ω alone, the mean of X, a grid of mean reversions, and descent in all."""
-    cdef Problem p
-    cdef Point starts[DRAG_GRID]
-    cdef double losses[DRAG_GRID]
-    cdef double best, value
-    # A slope stays stable up to b_1 = 2, and the best fit often lies near there.
-    cdef double top_damping = t.returns.n * (1.95 if t.order == 1 else 1.0)
-    cdef bint converged, best_converged
-    cdef int i, a, descent
-    t.size = 1
-    pose(&p, t)
-    best_x[BANDWIDTH] = best_bandwidth(t)
-    best_converged = minimise(&p, best_x, &best)
-    if not mean_reverting:
-        return CONVERGED if best_converged else STALLED
-    t.size = t.order + 3
-    pose(&p, t)
-    best_x[LEVEL] = 1.0
-    set_drags(t, 0.0, 0.0, best_x)
-    for i in range(DRAG_GRID):
-        value = exp(log(top_damping) * i / (DRAG_GRID - 1))
-        losses[i] = best_at_damping(t, best_x[BANDWIDTH], value, starts[i])
-    for descent in range(DESCENTS):
-        i = lowest(losses, DRAG_GRID) if descent or t.order != 1 else DRAG_GRID - 1
-        if losses[i] == INFINITY:
-            continue
-        # Neighbours on the grid tend to share a basin, so the next descent starts further off.
-        for a in range(max(i - 1, 0), min(i + 2, <int>DRAG_GRID)):
-            losses[a] = INFINITY
-        converged = minimise(&p, starts[i], &value)
-        if value < best - (1e-6 if best_converged else -1e-6):
-            best, best_converged = value, converged
-            for a in range(t.size):
-                best_x[a] = starts[i][a]
-    return CONVERGED if best_converged else STALLED
 
 
 cdef double filter_series(
@@ -349,13 +141,14 @@ def scan(
 
 
 def fit(
-    int order, bint mean_reverting, double periods, Py_ssize_t minimum,
+    int order, bint mean_reverting, double periods, Py_ssize_t minimum, list interruptions,
     const double[:, ::1] returns, double[:, ::1] results, double[:, ::1] variances,
 ):
     """Tune and filter each row of `returns`.
 
     A row of `results` gets the outcome, the number of returns used, the number of steps n, Σe²,
-    the starting level, the model and the final state.
+    the starting level, the model and the final state. What a signal handler raises goes into
+    `interruptions`, and once that is not empty every call that shares it gives up.
     """
     cdef Py_ssize_t row, i, n = returns.shape[1]
     cdef double* result
@@ -363,8 +156,10 @@ def fit(
     cdef Point x
     cdef Tuning t
     cdef Sample s
+    t.interruptions, t.unpolled_steps, t.interrupted = <void*>interruptions, 0.0, False
     with nogil:
         t.order = order
+        t.squared_errors = squared_errors
         kalman_lanes.riccati_gains(order, t.riccati)
         for row in range(returns.shape[0]):
             result, state = &results[row, 0], &results[row, order + 8]
@@ -379,6 +174,8 @@ def fit(
             t.returns.periods, t.returns.start = periods, periods * s.scale * s.scale
             t.weight = 0.5 / (s.square_spread * t.returns.start * t.returns.start)
             result[0] = tune(&t, mean_reverting, x)
+            if t.interrupted:
+                break
             if is_explosive(&returns[row, 0], &s):
                 result[0] = EXPLOSIVE
             to_model(&t, x, result + 5)

@@ -15,6 +15,12 @@ cdef enum:
     LANES = 32
     BURST = 4
 
+# The places in a model vector: ω, the level, and b_1 .. b_(k+1).
+cdef enum:
+    BANDWIDTH
+    LEVEL
+    FIRST_DRAG
+
 cdef struct Filter:
     int order
     double gain[MAX_STATE]
@@ -206,3 +212,13 @@ cdef inline double mean_ahead(
         total += greater(0.0, level)
         run_one(f, f.order, &nothing, z, &level)
     return total / horizon
+
+
+cdef inline void from_model(const double* model, int order, Filter* f) noexcept nogil:
+    cdef double riccati[MAX_STATE]
+    cdef int j
+    f.order, f.level = order, model[LEVEL]
+    riccati_gains(order, riccati)
+    set_gains(f, riccati, model[BANDWIDTH])
+    for j in range(order + 1):
+        f.drag[j] = model[FIRST_DRAG + order - j]

@@ -8,6 +8,7 @@ cdef enum:
     STALLED
     NOT_STATIONARY
     EXPLOSIVE
+    COLLAPSED
     TOO_SHORT
     CONSTANT
     OUT_OF_RANGE

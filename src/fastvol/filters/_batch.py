@@ -11,10 +11,18 @@ from typing import Any, Generic
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, Series, as_series, whole_number
+from fastvol._arrays.series import (
+    Floats,
+    Series,
+    as_history,
+    as_series,
+    from_pandas,
+    read_only,
+    whole_number,
+)
 from fastvol._arrays.threads import run_chunks
 from fastvol.filters._fit import Fit, FitT, Outcome, require_finite
-from fastvol.filters._track import Track, from_pandas, read_only
+from fastvol.filters._track import Track
 
 # Takes returns, results and variances, each with one row a series.
 Kernel = Callable[[Floats, Floats, Floats], None]
@@ -123,7 +131,7 @@ class Fits(Generic[FitT]):
     def _matching(self, returns: Any) -> Series:
         if np.ndim(returns) == 1:
             returns = returns.to_frame().T if from_pandas(returns) else np.asarray(returns)[None, :]
-        series = as_series(returns, "returns")
+        series = as_history(returns, "returns")
         if series.assets != len(self):
             raise ValueError(f"returns must have {len(self)} columns, got {series.assets}")
         names = [each.labels.asset_names() for each in (self._series, series)]

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, Series, as_series, whole_number
-from fastvol.filters._track import Track, read_only
+from fastvol._arrays.series import Floats, Series, as_history, as_series, read_only, whole_number
+from fastvol.filters._track import Track
 
 FitT = TypeVar("FitT", bound="Fit")
 
@@ -26,9 +26,10 @@ class Outcome(IntEnum):
     STALLED = 1
     NOT_STATIONARY = 2
     EXPLOSIVE = 3
-    TOO_SHORT = 4
-    CONSTANT = 5
-    OUT_OF_RANGE = 6
+    COLLAPSED = 4
+    TOO_SHORT = 5
+    CONSTANT = 6
+    OUT_OF_RANGE = 7
 
 
 _MESSAGES = {
@@ -36,6 +37,7 @@ _MESSAGES = {
     Outcome.STALLED: "the search stopped short of an optimum",
     Outcome.NOT_STATIONARY: "persistence is at its limit of 1: there is no long-run variance",
     Outcome.EXPLOSIVE: "the series is explosive: its returns grow more than twentyfold",
+    Outcome.COLLAPSED: "the variance collapses to zero, as it does when many returns are equal",
     Outcome.TOO_SHORT: "this model needs at least {minimum} returns, got {count}",
     Outcome.CONSTANT: "all {count} returns are of one size, so there is no variance to track",
     Outcome.OUT_OF_RANGE: "returns must be finite, and between 1e-60 and 1e60 in typical size",
@@ -138,7 +140,7 @@ class Fit(ABC):
         The time taken depends on the new returns alone. `variance` covers the old and the new,
         while `nobs` and the measures of fit still describe the sample that was fitted.
         """
-        series = as_series([returns] if np.ndim(returns) == 0 else returns, "returns")
+        series = as_history([returns] if np.ndim(returns) == 0 else returns, "returns")
         require_finite(series)
         state, variance = self._continue(series.only())
         return self._moved(state, series.over_time(variance) if series.single else variance)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, as_floats, as_series, positive_number
+from fastvol._arrays.series import Floats, as_floats, as_history, as_series, positive_number
 from fastvol._core import garch
 from fastvol.filters import _garch_errors
 from fastvol.filters._batch import fit_all
@@ -193,7 +193,7 @@ def fit_garch(
     >>> fit.converged, 0.9 < fit.persistence < 1
     (True, True)
     """
-    series = as_series(returns, "returns")
+    series = as_history(returns, "returns")
     shape = checked_shape(arch_lags, garch_lags, method, dist, mean, asymmetric)
     code, periods = startup_code(startup), positive_number(periods, "periods")
     minimum = fewest_returns(len(shape.free))

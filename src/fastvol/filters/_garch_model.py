@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, positive_number, whole_number
+from fastvol._arrays.series import Floats, positive_number, read_only, whole_number
 from fastvol._core import garch
 from fastvol.filters._fit import flag
-from fastvol.filters._track import read_only
 
 # Numbered as in the kernel.
 NORMAL, STUDENT, SQUARES = range(3)

@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, as_floats, as_series, positive_number, whole_number
+from fastvol._arrays.series import (
+    Floats,
+    as_floats,
+    as_history,
+    positive_number,
+    read_only,
+    whole_number,
+)
 from fastvol._core import kalman
 from fastvol.filters._batch import fit_all
 from fastvol.filters._fit import (
@@ -28,7 +35,7 @@ from fastvol.filters._theta import (
     step_powers,
     to_theta,
 )
-from fastvol.filters._track import Track, read_only
+from fastvol.filters._track import Track
 
 _RETURNS_PER_CHUNK = 5_000
 _LEADING_RESULTS = 5
@@ -117,23 +124,31 @@ def fit_kalman(
     >>> round(fit.theta, 1), round(fit.forecast(22), 2)
     (5.6, 0.28)
     """
-    series = as_series(returns, "returns")
+    series = as_history(returns, "returns")
     order, periods = checked_order(order), positive_number(periods, "periods")
     mean_reverting = flag(mean_reverting, "mean_reverting")
     minimum = fewest_returns(order + 3 if mean_reverting else 1)
+    # A fit of a high order takes seconds, so the kernel itself looks out for Ctrl-C.
+    interruptions: list[BaseException] = []
 
     def kernel(rows: Floats, results: Floats, variances: Floats) -> None:
-        kalman.fit(order, mean_reverting, periods, minimum, rows, results, variances)
+        kalman.fit(order, mean_reverting, periods, minimum, interruptions, rows, results, variances)
+        if interruptions:
+            raise interruptions[0]
         np.maximum(variances, 0.0, out=variances)
 
-    return fit_all(
-        series,
-        kernel,
-        partial(_from_results, order, periods, minimum),
-        width=_LEADING_RESULTS + 2 * order + 4,
-        chunk=1 + _RETURNS_PER_CHUNK // (len(series) + 1),
-        workers=workers,
-    )
+    try:
+        return fit_all(
+            series,
+            kernel,
+            partial(_from_results, order, periods, minimum),
+            width=_LEADING_RESULTS + 2 * order + 4,
+            chunk=1 + _RETURNS_PER_CHUNK // (len(series) + 1),
+            workers=workers,
+        )
+    except KeyboardInterrupt as error:  # it came while this thread waited for the others
+        interruptions.append(error)
+        raise
 
 
 def _from_results(
@@ -145,6 +160,8 @@ def _from_results(
     message = explain(outcome, int(count), minimum)
     if outcome == Outcome.STALLED and _borders_on_unstable(model):
         message = "the search ended at the edge of stability, where forecasts do not settle"
+    elif outcome == Outcome.CONVERGED and order == 1 and _borders_on_unstable(model):
+        message = "converged at the edge of stability, where forecasts cycle without settling"
     return KalmanFit(
         converged=outcome == Outcome.CONVERGED,
         message=message,
@@ -191,7 +208,7 @@ def kalman_filter(
     >>> fit.variance.round(8)
     array([0.0448    , 0.041024  , 0.04070112])
     """
-    series = as_series(returns, "returns")
+    series = as_history(returns, "returns")
     require_finite(series)
     values, order = series.only(), checked_order(order)
     periods = positive_number(periods, "periods")

@@ -7,11 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, positive_number, whole_number
+from fastvol._arrays.series import Floats, positive_number, read_only, whole_number
 from fastvol._core import kalman
 from fastvol.filters._fit import describe
 from fastvol.filters._kalman import KalmanFit
-from fastvol.filters._track import read_only
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ import numpy as np
 from fastvol._arrays.series import (
     Floats,
     as_floats,
-    as_series,
+    as_history,
     finite_number,
     positive_number,
     whole_number,
@@ -100,7 +100,7 @@ def theta_scan(
     >>> theta_scan(returns, [0.1, 2, 50, 500]).round(3)
     array([0.026, 0.024, 0.032,   inf])
     """
-    series = as_series(returns, "returns", minimum=1)
+    series = as_history(returns, "returns", minimum=1)
     order, periods = checked_order(order), positive_number(periods, "periods")
     grid = as_floats(thetas, "thetas")
     if grid.ndim > 1:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, as_series
+from fastvol._arrays.series import as_series, read_only
 
 
 class Track:
@@ -32,15 +32,6 @@ class Track:
 
     def __reduce__(self) -> tuple[type[Track], tuple[Any]]:
         return Track, (self.joined(),)
-
-
-def read_only(values: Floats) -> Floats:
-    values.setflags(write=False)
-    return values
-
-
-def from_pandas(data: object) -> bool:
-    return type(data).__module__.startswith("pandas")
 
 
 def _concatenate(pieces: list[Any]) -> Any:

@@ -10,8 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastvol._arrays.series import Floats, Series, as_series, positive_number
-from fastvol.filters._track import from_pandas, read_only
+from fastvol._arrays.series import (
+    Floats,
+    Series,
+    as_series,
+    from_pandas,
+    positive_number,
+    read_only,
+)
 from fastvol.forecasting._method import History
 from fastvol.history._returns import log_returns, require_prices
 

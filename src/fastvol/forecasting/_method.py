@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats
+from fastvol._arrays.series import Floats, read_only
 from fastvol._arrays.threads import run_chunks
-from fastvol.filters._track import read_only
 
 # Rows between refits, unless the caller says otherwise: a quarter of daily data.
 REFIT = 63

@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastvol._arrays.extras import require
-from fastvol._arrays.series import Floats, Series, as_series, positive_number, whole_number
+from fastvol._arrays.series import (
+    Floats,
+    Series,
+    as_history,
+    as_series,
+    positive_number,
+    whole_number,
+)
 from fastvol.forecasting._least_squares import cochrane_orcutt, diagnostics, newey_west_ols
 from fastvol.history import future_vol, rolling_vol
 from fastvol.history._returns import require_prices
@@ -156,7 +163,7 @@ def regress_vol(
     lags = horizon if newey_west_lags is None else newey_west_lags
     lags = whole_number(lags, "newey_west_lags", minimum=0)
     serial_lags = whole_number(serial_lags, "serial_lags")
-    series = as_series(prices, "prices")
+    series = as_history(prices, "prices")
     require_prices(series)
     # Scaling the year turns the divisor horizon − 1 into horizon.
     year = positive_number(periods, "periods") * (horizon - 1) / horizon

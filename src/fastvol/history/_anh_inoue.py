@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fastvol._arrays.series import Floats, Series, as_series, positive_number, whole_number
+from fastvol._arrays.series import (
+    Floats,
+    Series,
+    as_history,
+    positive_number,
+    whole_number,
+)
 from fastvol._arrays.threads import run_chunks
 from fastvol._core import anh_inoue
 from fastvol.history._hv import hv_by_row, paths_of_returns, variance_per_period
@@ -106,7 +112,7 @@ def fit_anh_inoue(
     (0.2, 0.3, 0.2)
     """
     lags = checked_lag_range(max_lag)
-    series = as_series(prices, "prices")
+    series = as_history(prices, "prices")
     if len(series) < len(lags) + 2:
         raise ValueError(
             f"max_lag={len(lags)} needs at least {len(lags) + 2} prices, got {len(series)}"
@@ -150,7 +156,7 @@ def rolling_anh_inoue(
     window = whole_number(window, "window")
     if window <= len(lags):
         raise ValueError(f"window must be above max_lag={len(lags)}, got {window}")
-    series = as_series(prices, "prices")
+    series = as_history(prices, "prices")
     periods = positive_number(periods, "periods")
     returns = returns_by_asset(series)
     results = np.full((series.assets, len(series), _RESULT_COLUMNS), np.nan)

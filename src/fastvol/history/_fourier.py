@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastvol._arrays.series import Floats, Series, as_series, whole_number
+from fastvol._arrays.series import Floats, Series, as_history, whole_number
 
 _MIN_VALUES = 2
 
@@ -74,7 +74,7 @@ def fit_fourier(vol: Any, *, terms: int = 8) -> FourierFit:
     >>> round(fit.r2, 6), round(fit.forecast(25), 4)
     (1.0, 0.2031)
     """
-    series = as_series(vol, "vol", minimum=_MIN_VALUES)
+    series = as_history(vol, "vol", minimum=_MIN_VALUES)
     terms = whole_number(terms, "terms", minimum=0)
     values = series.by_asset()
     starts = np.argmax(~np.isnan(values), axis=1)

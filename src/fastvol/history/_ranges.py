@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, Series, as_series, whole_number
+from fastvol._arrays.series import Floats, Series, as_history, whole_number
 from fastvol.history._returns import log_ratios
 from fastvol.history._tiles import moving_mean, moving_variance, moving_vol
 
@@ -110,7 +110,7 @@ def yang_zhang_vol(
         return gaps + k * moving_variance(bodies, window) + (1 - k) * moving_mean(terms, window)
 
     bars = {"open": open, "high": high, "low": low, "close": close}
-    inputs = [as_series(prices, name) for name, prices in bars.items()]
+    inputs = [as_history(prices, name) for name, prices in bars.items()]
     vol = moving_vol(
         variance, inputs, window=window, span=window + 1, periods=periods, workers=workers
     )
@@ -138,6 +138,6 @@ def _mean_of_bars(
     term: Callable[..., Floats], window: int, periods: float, workers: int | None, **bars: Any
 ) -> Any:
     window = whole_number(window, "window")
-    inputs = [as_series(prices, name) for name, prices in bars.items()]
+    inputs = [as_history(prices, name) for name, prices in bars.items()]
     vol = moving_vol(term, inputs, window=window, span=window, periods=periods, workers=workers)
     return _labelled(inputs).over_time(vol)

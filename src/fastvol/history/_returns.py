@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, Series, as_series
+from fastvol._arrays.series import Floats, Series, as_history
 from fastvol._core import windows
 
 _HUGE_PAGE = 1 << 21
@@ -78,7 +78,7 @@ def log_returns(prices: Any) -> Any:
     >>> log_returns([100, 110, 99]).round(4).tolist()
     [nan, 0.0953, -0.1054]
     """
-    series = as_series(prices, "prices")
+    series = as_history(prices, "prices")
     returns = np.full((series.assets, len(series)), np.nan)
     returns[:, 1:] = returns_by_asset(series)
     return series.over_time(returns.T)

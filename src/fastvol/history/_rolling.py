@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastvol._arrays.series import Floats, as_series, positive_number, whole_number
+from fastvol._arrays.series import Floats, as_history, positive_number, whole_number
 from fastvol._arrays.threads import run_chunks
 from fastvol._core import windows
 from fastvol.history._returns import log_ratios, naming_bad_prices
@@ -57,7 +57,7 @@ def future_vol(
 def _close_to_close(
     prices: Any, window: int, periods: float, demean: bool, workers: int | None, *, forward: bool
 ) -> Any:
-    series = as_series(prices, "prices")
+    series = as_history(prices, "prices")
     window = whole_number(window, "window", minimum=2 if demean else 1)
 
     def terms(close: Floats) -> Floats:
@@ -89,7 +89,7 @@ def ewma_vol(
     >>> ewma_vol([100, 101, 99, 100]).round(4).tolist()
     [nan, 0.158, 0.2531, 0.2245]
     """
-    series = as_series(prices, "prices")
+    series = as_history(prices, "prices")
     periods = positive_number(periods, "periods")
     decay = positive_number(decay, "decay")
     if decay >= 1:
