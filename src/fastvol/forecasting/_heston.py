@@ -180,7 +180,9 @@ def fit_heston_to_prices(prices: Any, *, periods: float = 252) -> Heston:
         raise ValueError("Heston's parameters cannot be estimated from prices that never move")
     deviations = np.nan_to_num(squares / level - 1)
     lags = np.arange(1, max(min(int(periods / 2), count // 4), 3) + 1)
-    power = np.abs(np.fft.rfft(deviations, 2 * len(deviations))) ** 2
+    # Padding keeps the lags from wrapping round, and an awkward length would be many times slower.
+    padded = 1 << int(len(deviations) + lags[-1]).bit_length()
+    power = np.abs(np.fft.rfft(deviations, padded)) ** 2
     covariances = np.fft.irfft(power)[lags] / count
 
     def profile(rate: float) -> tuple[float, float]:
