@@ -153,3 +153,38 @@ def test_mistakes_get_one_line(capsys, arguments, text):
     assert outcome.status != 0
     assert text in outcome.err
     assert len(outcome.err.splitlines()) == 1
+
+
+def test_prices_dated_on_weekends_take_the_implied_vol_of_the_friday_before(capsys):
+    fridays = read(PRICES).filter(pl.col("date").str.to_date().dt.weekday() == 5)[:-1]
+    fridays.write_csv("friday.csv")
+    fridays.with_columns(pl.col("date").str.to_date().dt.offset_by("2d")).write_csv("sunday.csv")
+    for day in ("friday", "sunday"):
+        run(capsys, "forecast", f"{day}.csv", "--implied", IMPLIED, "-o", f"{day}.out.csv")
+    assert read("sunday.out.csv")["vol"][0] == read("friday.out.csv")["vol"][0]
+    assert (
+        read("sunday.out.csv")["vol"][0] != fv.forecast(fv.read_prices("sunday.csv"), horizon=5).vol
+    )
+
+
+def test_track_says_what_to_do_with_a_missing_file_or_one_of_returns(capsys):
+    pl.DataFrame({"r": recent_returns()}).write_csv("r.csv")
+    outcome = run(capsys, "track", "r.csv", "absent.csv")
+    assert "add --returns decimal" in outcome.err
+    assert "fastvol: absent.csv: No such file" in outcome.err
+
+
+def test_a_huge_loss_is_printed_briefly(capsys):
+    close = 100 * np.exp(np.cumsum(recent_returns()))
+    close[300:330] = close[300] * (1 + 1e-9 * np.arange(30))
+    read(PRICES)[: len(close)].select("date", close=close).write_csv("stale.csv")
+    row = run(capsys, "backtest", "stale.csv", "--methods", "trailing_22").row("trailing_22")
+    assert "times" in row
+    assert max(map(len, row[1:])) < 10
+
+
+def test_weekly_implied_vols_beside_daily_prices_come_with_a_warning(capsys):
+    read(IMPLIED)[::5].write_csv("weekly.csv")
+    for implied, warned in (("weekly.csv", True), (IMPLIED, False)):
+        outcome = run(capsys, "forecast", PRICES, *RECENT, "--implied", implied)
+        assert ("before it was known" in outcome.out + outcome.err) == warned

@@ -15,6 +15,7 @@ from fastvol._arrays.series import Floats
 from fastvol.chains._notes import collect_notes, note
 from fastvol.cli.options import _column, add_text_options, given, positive_number, text_options
 from fastvol.cli.report import counted
+from fastvol.forecasting._inputs import LEAST_INDEX_POINTS
 from fastvol.io import periods_per_year, read_prices
 
 _FREQUENCIES: dict[float, tuple[str, str]] = {
@@ -27,8 +28,9 @@ _FREQUENCIES: dict[float, tuple[str, str]] = {
     2: ("half-yearly", "half-year"),
     1: ("yearly", "year"),
 }
-# No market has a typical vol of 200%, and no vol index a typical level of 2.
-_LEAST_INDEX_POINTS = 2.0
+# A weekly or monthly price may be dated on a weekend or a holiday, when nothing else is quoted.
+_LONGEST_CLOSURE = "3d"
+_SPARSER = 3
 # Words of the reader's notes that mean nothing for a vol, which may well double in a day.
 _ONLY_OF_PRICES = ("split", "adjusted", "missing days", " skips ", "range estimators")
 
@@ -160,13 +162,21 @@ def load_implied(path: str, prices: PriceFile, args: argparse.Namespace) -> Floa
             f"{name} ({table['date'][0]} to {table['date'][-1]}) shares no date with "
             f"{prices.name} ({prices.table['date'][0]} to {prices.table['date'][-1]})"
         )
-    in_points = np.median(table["close"].to_numpy()) >= _LEAST_INDEX_POINTS
+    if table.height > 1 and _usual_gap(table) > _SPARSER * _usual_gap(prices.table):
+        note(
+            f"{name} is sparser than {prices.name}. Many vendors date a week's or a month's close "
+            "at its start, and such a value would be used before it was known."
+        )
+    in_points = np.median(table["close"].to_numpy()) >= LEAST_INDEX_POINTS
     note(f"{name} is read as vols in {'percent' if in_points else 'decimals'}.", routine=True)
     return vol / 100 if in_points else vol
 
 
 def on_dates(dates: pl.Series, values: pl.Series, prices: PriceFile) -> Floats:
-    """The last of `values` on each date of `prices`, NaN where there is none."""
+    """The last of `values` on each date of `prices`, NaN where there is none.
+
+    For weekly or sparser prices, a value from up to three days earlier will do; never a later one.
+    """
     wanted = prices.table.select("date")
     if wanted["date"].dtype == pl.Date:
         dates = dates.dt.date()
@@ -174,8 +184,15 @@ def on_dates(dates: pl.Series, values: pl.Series, prices: PriceFile) -> Floats:
         # A day's closing value was not yet known at that day's earlier prices.
         raise ValueError(f"{prices.name} is intraday, so what goes with it needs the same times")
     known = pl.DataFrame({"date": dates, "value": values}).unique("date", keep="last")
-    joined = wanted.join(known, on="date", how="left", maintain_order="left")
+    if prices.periods <= 52:
+        joined = wanted.join_asof(known.sort("date"), on="date", tolerance=_LONGEST_CLOSURE)
+    else:
+        joined = wanted.join(known, on="date", how="left", maintain_order="left")
     return joined["value"].cast(pl.Float64).to_numpy()
+
+
+def _usual_gap(table: pl.DataFrame) -> float:
+    return float(np.median(np.diff(table["date"].to_numpy()) / np.timedelta64(1, "D")))
 
 
 def _read(path: str, **options: Any) -> pl.DataFrame:

@@ -101,10 +101,10 @@ def backtest(
     chosen = _named(methods, has_implied=implied is not None)
     inputs = read_inputs(prices, implied, periods)
     history, first = inputs.history, _first_row(start, inputs)
-    if first + horizon >= len(history):
+    if (later := max(len(history) - first - 1, 0)) < horizon:
         raise ValueError(
-            f"no forecast can be scored: horizon={horizon} needs that many prices after the start, "
-            f"which is number {first + 1} of {len(history)}"
+            f"no forecast can be scored: a horizon of {horizon} needs that many prices after the "
+            f"first forecast, and only {later} of {len(history)} follow it"
         )
     walk = Walk(history, horizon, first, whole_number(refit, "refit"), resolve_workers(workers))
 

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _STEPS = 1000
 _FEW_HORIZONS = 30
 _LONGEST_BAR = 2.0
+_HUGE = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -112,8 +113,8 @@ def _print_scores(report: Report, result: Backtest, title: str) -> None:
             name,
             f"{score.count:,}",
             number(100 * score.rmse, ".2f"),
-            number(score.qlike),
-            number(score.qlike_ratio - 1, "+.1%").replace("+inf%", "inf"),
+            number(score.qlike, ".4f" if score.qlike < _HUGE else ".1e"),
+            _against_garch(score.qlike_ratio),
             number(score.pricing_error, ".3f"),
             number(score.dm_statistic, ".2f"),
             number(score.dm_pvalue, ".3f"),
@@ -133,6 +134,12 @@ def _print_scores(report: Report, result: Backtest, title: str) -> None:
     if most < _FEW_HORIZONS * result.horizon:
         separate = counted(most // result.horizon, "separate horizon")
         note(f"The test spans only {separate}, too few to rank the methods.")
+
+
+def _against_garch(ratio: float) -> str:
+    if ratio == math.inf:
+        return "inf"
+    return f"{ratio:.0e} times" if ratio >= _HUGE else number(ratio - 1, "+.1%")
 
 
 def _draw_forecasts(axes: Axes, prices: PriceFile, result: Backtest) -> None:
@@ -155,7 +162,7 @@ def _draw_scores(axes: Axes, result: Backtest) -> None:
     lengths = np.nan_to_num(np.minimum(list(ratios.values()), _LONGEST_BAR))
     colors = [figures.GREY if name == BENCHMARK else figures.COLORS[0] for name in ratios]
     bars = axes.barh(list(ratios), lengths, color=colors)
-    labels = [number(ratio, ".2f") for ratio in ratios.values()]
+    labels = [number(ratio, ".2f" if ratio < _HUGE else ".0e") for ratio in ratios.values()]
     axes.bar_label(bars, labels, padding=-24, size=8, color="white")
     axes.axvline(1, color="black", lw=0.8)
     axes.set_title(f"QLIKE as a multiple of GARCH(1,1)'s; bars stop at {_LONGEST_BAR:g}")

@@ -24,7 +24,7 @@ from fastvol.chains._notes import note
 from fastvol.cli import track_report
 from fastvol.cli.forecast_options import MONTH, add_horizon_option, horizon_of, implied_quote, share
 from fastvol.cli.options import add_output_options, given, refuse_overwriting, write_output
-from fastvol.cli.price_files import add_price_options, load_prices
+from fastvol.cli.price_files import PriceFile, add_price_options, load_prices
 from fastvol.cli.report import Report, counted, printable
 from fastvol.cli.track_report import Returns, Tracked
 from fastvol.filters import fit_garch, fit_kalman, smooth
@@ -87,7 +87,8 @@ def run(args: argparse.Namespace, report: Report) -> int:
             except (ValueError, OSError) as error:
                 if len(paths) == 1:
                     raise
-                failures.append(str(error))
+                plain = isinstance(error, OSError) and error.strerror
+                failures.append(f"{path}: {plain}" if plain else str(error))
             advance()
     if results and args.output:
         tables = [track_report.table(result) for result in results]
@@ -111,7 +112,7 @@ def _paths(name: str) -> list[str]:
 
 def _load(path: str, args: argparse.Namespace) -> Returns:
     if not args.returns:
-        prices = load_prices(path, args)
+        prices = _load_prices(path, args)
         return Returns(
             path=path,
             summary=prices.summary(),
@@ -129,6 +130,16 @@ def _load(path: str, args: argparse.Namespace) -> Returns:
     return Returns(path, summary, values, None, periods, "period", horizon)
 
 
+def _load_prices(path: str, args: argparse.Namespace) -> PriceFile:
+    try:
+        return load_prices(path, args)
+    except ValueError as error:
+        if "no date column" not in str(error):
+            raise
+        advice = "If it holds returns, add --returns decimal or --returns percent"
+        raise ValueError(f"{error}. {advice}") from None
+
+
 def _track(returns: Returns, args: argparse.Namespace) -> Tracked:
     values, periods = returns.values, returns.periods
     try:
@@ -138,6 +149,8 @@ def _track(returns: Returns, args: argparse.Namespace) -> Tracked:
     for name, fit in fits.items():
         if not fit.converged:
             note(f"{name} did not converge on {returns.name}: {fit.message}.")
+        elif fit.message != "converged":
+            note(f"On {returns.name}, {name} {fit.message}.")
     split = min(round(len(values) * (1 - args.holdout)), len(values) - 1)
     errors = {}
     for name, fitter in _MODELS.items():
