@@ -11,13 +11,14 @@ import numpy as np
 from fastvol import american, black76
 from fastvol.chains._carry import Carry, CarryFinder
 from fastvol.chains._grid import CALL, PUT, Grid
-from fastvol.chains._groups import Floats, Indexes, Mask, any_in_group
+from fastvol.chains._groups import Floats, Indexes, Mask, any_in_group, group_medians
 
 _PAIRS = 11
 _MOST_STEPS = 16
 _SETTLED = 1e-8  # relative change in a forward
 _RATE_STEPS = 10
 _DECISIVE = 3.0  # how much better parity must fit to overturn the usual style
+_STALE = 8.0  # median distances from parity
 # No mistake in a rate tilts parity by this much a year. A dividend shortly before expiry does.
 _DIVIDEND_TILT = 0.2
 _DIVIDEND_STEPS = 5
@@ -61,11 +62,13 @@ class AmericanSeries:
         C − P is straight in the strike for European options, and early exercise bends it.
         """
         sample = self._even_pairs()
-        as_quoted, stripped = (
-            sample.grid.parity_lines()[2],
-            sample.european(carry).parity_lines()[2],
-        )
-        excess = np.nan_to_num(stripped - _DECISIVE * as_quoted - 1e-10 * carry.forward)
+        as_quoted, stripped = sample.grid, sample.european(carry, borrow_vols=False)
+        # A stale pair fits neither style, and would drown the difference between them.
+        distance = np.fmin(as_quoted.parity_distances(), stripped.parity_distances())
+        usual = group_medians(snapshot[as_quoted.series], distance)
+        fresh = ~(distance > _STALE * usual + 1e-10 * as_quoted.strike)
+        european, early = (grid.only(fresh).parity_lines()[2] for grid in (as_quoted, stripped))
+        excess = np.nan_to_num(early - _DECISIVE * european - 1e-10 * carry.forward)
         return self.series & (np.bincount(snapshot, excess)[snapshot] > 0)
 
     def at_own_rates(self, finder_at: Callable[[Floats], CarryFinder]) -> Grid:

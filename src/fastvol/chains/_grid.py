@@ -67,6 +67,12 @@ class Grid:
         parity.forwards(self.values, self.starts, discount, forward)
         return np.where((forward > 0) & (forward < np.inf), forward, np.nan)
 
+    def parity_distances(self) -> Floats:
+        """How far each line's midpoints are from its series' parity; NaN if it is no pair."""
+        discount = self.parity_lines()[0]
+        fair = discount[self.series] * (self.parity_forwards(discount)[self.series] - self.strike)
+        return np.abs(self.mid(CALL) - self.mid(PUT) - fair)
+
     def parity_lines(self) -> tuple[Floats, Floats, Floats]:
         """The discount factor, its standard error, and the mean distance from parity."""
         discount, error, misfit = np.empty((3, len(self.starts) - 1))

@@ -58,6 +58,12 @@ def any_in_group(group: Indexes, mask: Mask) -> Mask:
     return found[group]
 
 
+def group_medians(group: Indexes, values: Floats) -> Floats:
+    """For each member, the median of its group's values that are not NaN."""
+    frame = pl.DataFrame({"group": group, "value": values}, nan_to_null=True)
+    return frame.select(pl.col("value").median().over("group")).to_series().to_numpy()
+
+
 def best_of_groups(group: Indexes, count: int, allowed: Mask, cost: Floats) -> Indexes:
     """The allowed member of each group that costs least (the first, in a tie), or −1."""
     members = np.flatnonzero(allowed)

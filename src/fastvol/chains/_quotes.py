@@ -29,6 +29,7 @@ from fastvol.chains._times import settlement_instants
 
 _MICROSECONDS_A_DAY = 86_400e6
 _SYMBOL_REFORM = dt.date(2010, 6, 1)
+_FRIDAY = 5
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,11 @@ def sort_quotes(frame: pl.DataFrame, style: str | None, days_per_year: float) ->
     if malformed is not None:
         sign *= ~malformed
     by_last = _rows_priced_by_last(snapshot, series, bid, ask) if "last" in frame.columns else None
+    if by_last is None and not (ask > 0).any() and (number_column(frame, "last") > 0).any():
+        note(
+            "No ask is above 0, as in a file saved at night. To use the last prices, which may be "
+            "stale, read them as both quotes: columns= (--column bid=NAME --column ask=NAME)."
+        )
     if by_last is not None:
         last = floats(number_column(frame, "last"))
         bid, ask = np.where(by_last, last, bid), np.where(by_last, last, ask)
@@ -102,6 +108,7 @@ def _find_series(frame: pl.DataFrame, style: str | None) -> tuple[Indexes, pl.Da
     spelling, first = group_rows(stated)
     terms = normalize_terms(stated[first], style=style)
     _note_usual_settlement(terms)
+    _note_weekends(terms)
     terms = terms.with_columns(root=contract_roots(terms), settles=settlement_instants(terms))
     order = ["quote_time", "underlying", "settles", "root", "style"]
     terms = terms.with_row_index().sort(order, nulls_last=True)
@@ -129,6 +136,16 @@ def _note_usual_settlement(terms: pl.DataFrame) -> None:
             "The underlying is not named, so options are taken to settle at 16:00 New York; "
             "underlying= (--underlying) or settlement= (--settlement) changes that.",
             routine=True,
+        )
+
+
+def _note_weekends(terms: pl.DataFrame) -> None:
+    """Only symbols tell that a market shuts: made-up and crypto quotes may be of any day."""
+    listed = recode(terms["underlying"], lambda name: market_of(name).underlying).is_not_null()
+    if (listed & (terms["quote_time"].dt.weekday() > _FRIDAY)).any():
+        note(
+            "A quote time falls on a weekend. If the quotes are Friday's, their vols come out too "
+            "high; quote_time= (--quote-time) on reading sets the time."
         )
 
 

@@ -21,6 +21,7 @@ from fastvol.chains._schema import COLUMNS, parse_style
 from fastvol.chains._surface import Surface, build_surface
 
 _CHUNK = 16_384
+_WRONG_SPOT = 0.2  # a log ratio to the implied spot that no lag explains
 _GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 _STATUS_NAMES = pl.Series("status", [status.name.lower() for status in Status])
 
@@ -135,7 +136,13 @@ def _note_carry(surface: Surface, div: float | None) -> None:
             "An expiry with no spot, and no strike at which both a call and a put are quoted, has "
             "no forward; a spot column, or spot= (--spot) on reading, gives it one."
         )
-    if carry.spot_moved.any():
+    ratio = (carry.spot / surface.quotes.series_spot)[carry.spot_moved]
+    if (far := ratio[np.abs(np.log(ratio)) > _WRONG_SPOT]).size:
+        note(
+            f"Put-call parity implies {far[0]:.4g} times the stated spot, which is not used there. "
+            "Check the spot, and that strikes and prices are in its units."
+        )
+    elif carry.spot_moved.any():
         note(
             "Where the spot is out of step with the nearest expiry's forward, Greeks use the spot "
             "that this forward implies.",

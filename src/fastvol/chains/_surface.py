@@ -11,7 +11,7 @@ from fastvol._arrays.threads import resolve_workers
 from fastvol.chains._american import AmericanSeries
 from fastvol.chains._carry import Carry, CarryFinder
 from fastvol.chains._curve import ZeroCurve
-from fastvol.chains._grid import Grid
+from fastvol.chains._grid import CALL, PUT, Grid
 from fastvol.chains._groups import Floats, Mask
 from fastvol.chains._notes import note, some
 from fastvol.chains._quotes import Quotes, sort_quotes
@@ -63,6 +63,7 @@ def build_surface(
     resolve_workers(workers)
     quotes = sort_quotes(frame, style, check_number(days_per_year, "days_per_year", positive=True))
     grid, stated = Grid.of(quotes), quotes.terms["style"]
+    _note_repeats(quotes, grid)
     live = (quotes.t > 0) & (np.diff(grid.starts) > 0)
     american = live & stated.eq_missing("american").to_numpy()
 
@@ -96,6 +97,16 @@ def build_surface(
             "exercised ahead of the dividend."
         )
     return Surface(quotes, grid, carry, american)
+
+
+def _note_repeats(quotes: Quotes, grid: Grid) -> None:
+    offered = np.count_nonzero((quotes.ask > 0) & (quotes.strike > 0) & (quotes.sign != 0))
+    if offered > sum(np.count_nonzero(grid.side(kind)[1] > 0) for kind in (CALL, PUT)):
+        note(
+            "Some options are quoted more than once at one time, and parity uses the tightest "
+            "quote. If they differ in time, underlying or root, name the column that says so with "
+            "columns= (--column)."
+        )
 
 
 def _note_styles(quotes: Quotes, european: Mask, american: Mask) -> None:

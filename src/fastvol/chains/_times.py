@@ -41,10 +41,15 @@ def normalize_times(
     else:
         stated = recode(terms["settlement"], lambda text: _with_zone(text, zone))
         settlements = stated if settlements is None else settlements.fill_null(stated)
-    if zone != NEW_YORK and settlements.has_nulls():
+    if _is_abroad(zone) and settlements.has_nulls():
         settlements = settlements.fill_null(_settlements_abroad(terms, zone))
     terms = terms.with_columns(expiry=expiry, settlement=settlements)
     return terms.with_columns(quote_time=_quote_instants(terms, zone))
+
+
+def _is_abroad(zone: str) -> bool:
+    """Times are kept in UTC wherever they were quoted, so UTC says nothing about the market."""
+    return zone not in (NEW_YORK, "UTC", "Etc/UTC")
 
 
 def _with_zone(settlement: str, zone: str) -> str | None:
@@ -81,7 +86,7 @@ def _temporal(column: pl.Series) -> pl.Series:
     if column.null_count() == len(column):
         return column.cast(pl.Date)
     if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-        text = column.cast(pl.String)
+        text = column.cast(pl.String).str.strip_chars().replace("", None)
         if text.str.contains(r"^\d{4}-\d\d-\d\d").all():
             try:
                 return text.str.to_datetime(time_unit="us")
@@ -115,7 +120,8 @@ def _split_expiry(expiry: pl.Series, zone: str) -> tuple[pl.Series, pl.Series | 
 
 def _quote_instants(terms: pl.DataFrame, zone: str) -> pl.Series:
     stamps = _temporal(terms["quote_time"])
-    if _time_zone(stamps):
+    # A market that keeps UTC trades through midnight. Elsewhere, zoned midnights are dates too.
+    if _time_zone(stamps) and (zone == "UTC" or not _holds_dates(stamps)):
         return stamps.dt.convert_time_zone(zone)
     if not _holds_dates(stamps):
         return _localize(stamps, zone)
@@ -137,7 +143,7 @@ def _close(underlying: str, terms: pl.DataFrame, zone: str) -> str:
     if market.underlying or zone == NEW_YORK:
         return format_settlement(market.closes, market.zone)
     own = terms["settlement"].filter(terms["underlying"].fill_null("") == underlying)
-    return str(own.max() or format_settlement(US_CLOSE, zone))
+    return str(own.max() or format_settlement(US_CLOSE, zone if _is_abroad(zone) else NEW_YORK))
 
 
 def _localize(clock: pl.Series, zone: str) -> pl.Series:
@@ -164,7 +170,7 @@ def settlement_instants(terms: pl.DataFrame) -> pl.Series:
     """When each row of normalised terms settles, in UTC."""
     dates = terms["expiry"].to_numpy().astype("M8[D]")
     eve = dates - np.timedelta64(1, "D")
-    dates = np.where(_is_third_friday(eve) & (dates < _SATURDAYS_END), eve, dates)
+    dates = np.where(is_third_friday(eve) & (dates < _SATURDAYS_END), eve, dates)
     contracts = terms.select("root", "underlying", "settlement")
     contract, first = group_rows(contracts)
     clocks = [
@@ -172,10 +178,10 @@ def settlement_instants(terms: pl.DataFrame) -> pl.Series:
         for row in contracts[first].iter_rows()
         for monthly in (False, True)
     ]
-    return _instants(dates, clocks, 2 * contract + _is_third_friday(dates))
+    return _instants(dates, clocks, 2 * contract + is_third_friday(dates))
 
 
-def _is_third_friday(dates: NDArray[np.datetime64]) -> Mask:
+def is_third_friday(dates: NDArray[np.datetime64]) -> Mask:
     earlier_days = (dates - dates.astype("M8[M]")).astype(np.int64)
     return (dates.astype(np.int64) % 7 == _FRIDAY) & (earlier_days // 7 == 2)  # type: ignore[no-any-return]
 

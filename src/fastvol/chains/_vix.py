@@ -9,6 +9,7 @@ from fastvol.chains._curve import ZeroCurve
 from fastvol.chains._frames import Table, like, recode, to_polars
 from fastvol.chains._groups import Indexes, Mask, any_in_group, best_of_groups, pick
 from fastvol.chains._markets import US_OPEN, market_of
+from fastvol.chains._notes import note
 from fastvol.chains._rates import check_number
 from fastvol.chains._schema import COLUMNS
 from fastvol.chains._surface import Surface, build_surface
@@ -23,6 +24,7 @@ REASONS = {
     "negative_variance": "the quotes imply a negative variance",
 }
 _THURSDAY, _FRIDAY = 4, 5
+_NEAR = 7.5 / 365
 
 
 def vix(
@@ -75,6 +77,11 @@ def _index(surface: Surface, horizon: float, workers: int | None) -> pl.DataFram
         [outcome[near], outcome[later], "negative_variance"],
         np.where(on_expiry | ((weight >= 0) & (weight <= 1)), "ok", "extrapolated"),
     )
+    if ((status == "ok") & ~on_expiry & (np.minimum(horizon - t1, t2 - horizon) > _NEAR)).any():
+        note(
+            "No expiry is within a week of the horizon, so the index is interpolated over a wide "
+            "gap. Cboe's, which has used weekly options since 2014, may differ by a point or more."
+        )
     expiry = quotes.terms["expiry"].extend_constant(None, 1)
     result = quotes.snapshots().with_columns(
         vix=100 * np.sqrt(total / horizon),
