@@ -71,7 +71,10 @@ def add_chain_options(
     )
     group.add_argument("--expiry", metavar="DATE", help="the expiry of every row")
     group.add_argument(
-        "--kind", choices=("call", "put"), type=str.lower, help="the kind of every row"
+        "--kind",
+        choices=("call", "put"),
+        type=str.lower,
+        help="for a file of one kind that names none",
     )
     group.add_argument("--underlying", metavar="SYMBOL", help="such as SPX, whose hours are known")
     group.add_argument(

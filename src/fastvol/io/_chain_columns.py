@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 from fastvol.chains._notes import note, some
-from fastvol.io._chain_names import SIDED, meaning, side_of
+from fastvol.io._chain_names import IN_UTC, PRICES, SIDED, meaning, side_of
+from fastvol.io._chain_pivots import with_stacked_names
 from fastvol.io._chain_titles import is_caption
 from fastvol.io._header import MISSING, Header, Layout, is_number_like, simplify
 from fastvol.io._options import column_option
@@ -16,7 +18,6 @@ from fastvol.io._stamps import read_clock, read_stamp
 from fastvol.io._symbols import contract_of
 
 SIDES = ("call", "put")
-PRICES = ("bid", "ask", "last", "settle")
 TERM_LENGTHS = ("days", "years", "term")  # times to expiry; a term's unit is told by its size
 ROLES = (
     *("quote_time", "time", "underlying", "root", "symbol", "expiry", "days", "years", "strike"),
@@ -31,6 +32,7 @@ _CALLS = "c call calls ce ca 1 +1 calloption kaufoption 买权 買權 认购 認
 _PUTS = "p put puts pe pa -1 putoption verkaufsoption 卖权 賣權 认沽 認沽 看跌"
 KINDS = dict.fromkeys(_CALLS.split(), "call") | dict.fromkeys(_PUTS.split(), "put")
 _VAGUE_KINDS = ("type", "side", "flag", "class", "contracttype", "instrumenttype", "typ", "tipo")
+_SNAPSHOT_STAMPS = ("timestamp", "ts", "datetime", "quoteunixtime")
 _DETAILS = ("symbol", "root", "underlying")
 
 
@@ -53,6 +55,7 @@ def chain_layout(columns: Mapping[str, str | int]) -> Layout:
 
 def _choose(header: Header, columns: Mapping[str, str | int]) -> dict[str, int]:
     given = {role: header.position(name) for role, name in columns.items()}
+    header = with_stacked_names(header)
     found: dict[str, list[_Column]] = {}
     for at, name in enumerate(header.names):
         if at not in given.values() and (known := meaning(name)):
@@ -69,6 +72,8 @@ def _choose(header: Header, columns: Mapping[str, str | int]) -> dict[str, int]:
     else:
         found |= sided
     roles = {role: _only_best(header, role, found[role]) for role in found if role not in given}
+    if "quote_time" in roles and "time" not in (*roles, *given):
+        roles["quote_time"] = _with_clock_time(header, roles["quote_time"], found["quote_time"])
     roles |= (_by_side(header, sided) if side_by_side else {}) | given
     if not roles.keys() & {"symbol", "call_symbol", "put_symbol"}:
         roles |= _unnamed_symbols(header, roles)
@@ -179,6 +184,22 @@ def _only_best(header: Header, role: str, candidates: list[_Column]) -> int:
     return best.at
 
 
+def _with_clock_time(header: Header, best: int, candidates: list[_Column]) -> int:
+    """Beside a column of dates, prefer one that stamps the same day's snapshot with its time."""
+
+    def days(at: int) -> set[dt.date]:
+        return {stamp.date() for text in header.values(at) for stamp in read_stamp(text).values()}
+
+    if any(map(_has_date_and_time, header.values(best))):
+        return best
+    for _, at, _ in candidates:
+        stamps = set(header.values(at))  # those of trades or updates differ from row to row
+        named = simplify(IN_UTC.sub("", header.names[at])) in _SNAPSHOT_STAMPS
+        if named and len(stamps) == 1 and _has_date_and_time(*stamps) and days(at) & days(best):
+            return at
+    return best
+
+
 def _is_side_by_side(
     header: Header, sided: dict[str, list[_Column]], kinds: list[_Column], given: dict[str, int]
 ) -> bool:
@@ -243,7 +264,19 @@ def _without_spares(header: Header, roles: dict[str, int], given: dict[str, int]
     if not any(role.endswith(PRICES) and "spot" not in role for role in roles):
         raise header.lacks("bid" if "strike" in roles or "symbol" in roles else "strike")
     roles = {role: at for role, at in roles.items() if role not in spare}
+    _note_unknown_bids(header, roles)
     return _one_snapshot(header, roles)
+
+
+def _note_unknown_bids(header: Header, roles: dict[str, int]) -> None:
+    if roles.keys() & {"bid", "call_bid", "put_bid"}:
+        return
+    names = enumerate(header.names)
+    if likely := [at for at, name in names if "bid" in simplify(name) and not meaning(name)]:
+        note(
+            f"{header.source}: {some(map(header.label, likely))} is not read; if it holds the "
+            f"options' bids, name it with {column_option('bid')}, and the asks likewise."
+        )
 
 
 def _one_snapshot(header: Header, roles: dict[str, int]) -> dict[str, int]:

@@ -47,6 +47,8 @@ def to_chain(table: RawTable, given: Given) -> tuple[pl.DataFrame, float]:
     if not sides:
         kind = _kinds(table, given, titles) if kinds is None else kinds.rows()
         quotes = [_prices(table, "", numbers) | {"kind": kind}]
+    if given.kind is not None and any((quote["kind"] != given.kind).any() for quote in quotes):
+        note(f"{table.source} says which are calls and puts, so {option('kind')} is not used.")
     _record_missing(table, shared | quotes[0])
     shared["problem"] = _problems(table)
     chain = _interleaved(shared, quotes)

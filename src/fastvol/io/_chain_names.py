@@ -22,8 +22,8 @@ _NAMES = synonyms(
             fetch_date scrape_date scraped_at collected_at pricing_date valuation_date
             observation_date business_date file_date date_time date timestamp {_UPDATES} trade_date
             trading_date trading_day trad_dt t_date ts_recv ts_event quote_unixtime sip_timestamp
-            window_start created today current_date ref_date datum handelstag fecha data 日期
-            交易日期""",
+            window_start created today current_date ref_date cf_date day ts datum handelstag fecha
+            data 日期 交易日期""",
         "time": "time time_of_day ms_of_day time_bar_start uhrzeit",
         "underlying": """underlying underlying_symbol underlying_ticker underlying_asset und_symbol
             stock_symbol base_symbol act_symbol chain_symbol ticker tckr_symb symbol stock
@@ -33,8 +33,8 @@ _NAMES = synonyms(
             contract_name contract_id local_symbol raw_symbol instrument_name options_ticker option
             contract occ osi opra option_code code instrument security description name""",
         "expiry": """expiry expiration expiry_date expiration_date expire_date exp_date exdate
-            expir_date expiry_dt xpry_dt option_expiration option_expiry opt_expire_dt exp expires
-            expire expiration_time expiry_time expiration_timestamp maturity maturity_date
+            expir_date expiry_dt exp_dt xpry_dt option_expiration option_expiry opt_expire_dt exp
+            expires expire expiration_time expiry_time expiration_timestamp maturity maturity_date
             last_trade_date_or_contract_month expire_unix exercise_date verfall verfallstag
             verfallsdatum fälligkeit échéance date_d'échéance vencimiento fecha_de_vencimiento
             vencimento data_de_vencimento scadenza 到期日""",
@@ -50,15 +50,16 @@ _NAMES = synonyms(
             put_call_ind call_put_flag is_call is_put option_kind option_side 買賣權 期权类型 type
             side instrument_type instrument_class flag class typ tipo""",
         "bid": """bid bid_price best_bid best_bid_price bid_px bid_px_00 px_bid bid_eod close_bid
-            close_bid_price closing_bid bid_close nbbo_bid last_bid option_bid bid_1545 bid_1
-            bid_price_1 geld geldkurs achat compra denaro 买价 最後最佳買價""",
+            close_bid_price closing_bid bid_close nbbo_bid last_bid option_bid opt_bid
+            bid_quote bid_1545 bid_1 bid_price_1 cf_bid geld geldkurs achat compra denaro
+            买价 最後最佳買價""",
         "ask": """ask ask_price best_ask best_offer best_ask_price offer offer_price ask_px
             ask_px_00 px_ask ask_eod close_ask close_ask_price closing_ask ask_close nbbo_ask
-            last_ask option_ask ask_1545 ask_1 ask_price_1 brief briefkurs vente venta venda lettera
-            卖价 最後最佳賣價""",
+            last_ask option_ask opt_ask ask_quote ask_1545 ask_1 ask_price_1 cf_ask brief briefkurs
+            vente venta venda lettera 卖价 最後最佳賣價""",
         "last": """last last_price last_sale ltp last_trade_price last_traded_price px_last latest
             close close_price closing_price cls_pric last_pric option_price market_price price
-            premium letzter dernier último 收盘价 收盤價 最新价""",
+            premium cf_last trdprc_1 letzter dernier último 收盘价 收盤價 最新价""",
         "settle": """settle settlement_price settle_price settle_pr sttlm_pric sett_price px_settle
             daily_settlement_price daily_settlem_price abrechnungspreis 结算价 結算價 mark
             mark_price mid mid_price midpoint mean_price prior_settle""",
@@ -76,14 +77,16 @@ _NAMES = synonyms(
     }
 )
 
+PRICES = ("bid", "ask", "last", "settle")
 # Of these a side-by-side file has one for calls and one for puts.
-SIDED = ("bid", "ask", "last", "settle", "symbol")
+SIDED = (*PRICES, "symbol")
 _SIDE_WORDS = {"call": ("calls", "call", "ce", "c"), "put": ("puts", "put", "pe", "p")}
 _PARENTS = ("details", "lastquote", "latestquote", "quote", "contract")
 _REPEAT_MARK = re.compile(
     r"(\.\d|[._][xy]|_duplicated_\d|\.\.\.\d+)$"
 )  # added by pandas, Polars and R
 _UNIT = re.compile(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$")
+IN_UTC = re.compile(r"(?:(?<![A-Za-z])(?i:utc|gmt)|(?<=[a-z])(?:Utc|UTC|GMT))(?![A-Za-z]| ?[+-])")
 
 
 class Meaning(NamedTuple):
@@ -108,7 +111,7 @@ def meaning(name: str) -> Meaning | None:
         return Meaning("spot", 99) if simplify(name) == "price" else None
     # Of a nested name such as "last_quote.bid", try the whole and then the end.
     parent, _, leaf = name.rpartition(".")
-    forms = [name, _UNIT.sub("", name)]
+    forms = [name, _UNIT.sub("", name), IN_UTC.sub("", name)]
     forms += [leaf] if simplify(parent) in _PARENTS else []
     forms += [f"last {leaf}"] if simplify(parent) == "lasttrade" else []
     forms += [f"underlying {leaf}"] if simplify(parent) == "underlyingasset" else []

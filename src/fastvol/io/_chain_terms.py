@@ -11,9 +11,15 @@ import polars as pl
 from fastvol.chains._markets import bare_symbol, market_of, parse_settlement
 from fastvol.chains._notes import note
 from fastvol.chains._schema import STYLES, normalize_terms
-from fastvol.io._chain_times import expiries_after, latest_update, read_times, refuse_to_merge
+from fastvol.io._chain_times import (
+    expiries_after,
+    latest_update,
+    read_times,
+    refuse_to_merge,
+    with_morning_settlements,
+)
 from fastvol.io._chain_titles import Titles
-from fastvol.io._distinct import Coded, distinct, group_rows, per_distinct
+from fastvol.io._distinct import Coded, combinations, distinct, per_distinct
 from fastvol.io._header import simplify
 from fastvol.io._symbols import contract_of
 from fastvol.io._table import RawTable, is_missing
@@ -55,7 +61,7 @@ def read_terms(
     }
     refuse_to_merge(table, [role for role, stamp in stated.items() if stamp], derived)
     own = [table.coded(role) for role in _ROLES if role in table and not stated.get(role)]
-    firsts, codes = group_rows([titles.sections, *(c.codes for c in (*own, *derived.values()))])
+    firsts, codes = combinations([titles.sections, *(c.codes for c in (*own, *derived.values()))])
     whole, table, titles = table, table.condensed(firsts, codes), titles.condensed(firsts)
     terms = {name: values[codes[firsts]] for name, (values, codes) in derived.items()}
     terms |= _words(table, given, titles)
@@ -72,7 +78,10 @@ def read_terms(
     if "expiry" not in terms:
         instants = normalized(terms | {"expiry": terms["quote_time"]}, settlement)["quote_time"]
         terms |= {"quote_time": instants, "expiry": expiries_after(table, instants, terms)}
-    return {column.name: _spread(column, codes) for column in normalized(terms, settlement)}
+    result = normalized(terms, settlement)
+    if "expiry" in table and "settlement" not in table and not (settlement or given.expiry):
+        result = with_morning_settlements(table.source, result)
+    return {column.name: _spread(column, codes) for column in result}
 
 
 def _spread(column: pl.Series, codes: pl.Series) -> pl.Series:

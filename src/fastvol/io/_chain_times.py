@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from fastvol.chains._markets import NEW_YORK, market_of
-from fastvol.chains._notes import note
+from fastvol.chains._markets import NEW_YORK, US_CLOSE, US_OPEN, format_settlement, market_of
+from fastvol.chains._notes import note, some
+from fastvol.chains._times import is_third_friday
 from fastvol.io._chain_columns import TERM_LENGTHS
-from fastvol.io._chain_names import UPDATE_STAMPS
+from fastvol.io._chain_names import IN_UTC, UPDATE_STAMPS
 from fastvol.io._chain_titles import Titles
 from fastvol.io._dates import Stamps, read_dates, with_clock
-from fastvol.io._distinct import Coded, group_rows
+from fastvol.io._distinct import Coded, combinations
 from fastvol.io._options import column_option, option
 from fastvol.io._sessions import last_quote_time
 from fastvol.io._stamps import CERTAIN, read_stamp
@@ -40,7 +41,10 @@ def read_times(
     """The quote time, and the expiry unless it is `known` or follows from a known length."""
     stamps = read_dates(table, [role for role in stated if stated[role] is None])
     if "quote_time" in stamps:
-        stamps["quote_time"] = _with_time_of_day(table, stamps["quote_time"])
+        dates = _with_time_of_day(table, stamps["quote_time"])
+        stamps["quote_time"] = _in_labelled_zone(table, dates, "quote_time", "time")
+    if "expiry" in stamps:
+        stamps["expiry"] = _in_labelled_zone(table, _without_day_end(stamps["expiry"]), "expiry")
     zeros = pl.zeros(table.height, pl.UInt32, eager=True)
     stamps |= {role: Stamps.of([stamp], zeros) for role, stamp in stated.items() if stamp}
     if "quote_time" not in stamps and any(times := titles.stamps(table, "quote_time")):
@@ -77,6 +81,36 @@ def _with_time_of_day(table: RawTable, dates: Stamps) -> Stamps:
     return dates
 
 
+def _in_labelled_zone(table: RawTable, stamps: Stamps, *roles: str) -> Stamps:
+    """Times under a name such as timestamp_utc or "Time (GMT)" need no zone of their own."""
+    if any(role in table and IN_UTC.search(table.label(role)) for role in roles):
+        return replace(stamps, offset=stamps.offset.fill_null(0))
+    return stamps
+
+
+def _without_day_end(expiries: Stamps) -> Stamps:
+    """23:59 is how some systems write a whole day, and no time of settlement."""
+    if (expiries.clock.dt.time() >= dt.time(23, 59)).all():
+        return replace(expiries, clock=expiries.clock.dt.truncate("1d"))
+    return expiries
+
+
+def with_morning_settlements(source: str, terms: pl.DataFrame) -> pl.DataFrame:
+    """Some vendors stamp every expiry 16:00, even of the roots that settle at the open."""
+    stamped = terms["settlement"].eq_missing(format_settlement(US_CLOSE, NEW_YORK))
+    morning = [root for root in terms["root"].unique() if market_of(root).settles == US_OPEN]
+    if not morning or not stamped.any():
+        return terms
+    monthly = pl.Series(is_third_friday(terms["expiry"].to_numpy()))
+    if not (wrong := stamped & monthly & terms["root"].is_in(morning)).any():
+        return terms
+    note(
+        f"{source}: the monthly expiries of {some(terms['root'].filter(wrong))} are stamped 16:00, "
+        f"but settle at 09:30 New York, which is used; {option('settlement')} overrides this."
+    )
+    return terms.with_columns(terms["settlement"].set(wrong, None))
+
+
 def _in_session(
     table: RawTable, stamps: list[dt.datetime | None], symbol: str | None, zone: str
 ) -> list[dt.datetime | None]:
@@ -102,7 +136,7 @@ def _in_session(
 def _lists_each_contract_once(table: RawTable) -> bool:
     roles = [role for role in (*_CONTRACT, *TERM_LENGTHS) if role in table]
     codes = [table.coded(role).codes for role in roles]
-    return bool(roles) and len(group_rows(codes)[0]) == table.height
+    return bool(roles) and len(combinations(codes)[0]) == table.height
 
 
 def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None:
@@ -124,6 +158,7 @@ def latest_update(table: RawTable, named: Collection[str]) -> dt.datetime | None
     if len(table.coded("quote_time").values) == 1:
         return None
     stamps = read_dates(replace(table), ["quote_time"])["quote_time"]
+    stamps = _in_labelled_zone(table, stamps, "quote_time")
     if stamps.are_dates or not (updates or stamps.span() <= _LONGEST_FETCH):
         return None
     if not _lists_each_contract_once(table):

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from fastvol.chains._notes import note
-from fastvol.io._distinct import distinct, group_rows
+from fastvol.io._distinct import combinations, distinct
 from fastvol.io._options import DATE_ORDERS, option
 from fastvol.io._stamps import (
     CERTAIN,
@@ -220,7 +220,7 @@ def order_from_symbols(table: RawTable) -> None:
         return
     if not table.holds_text("expiry") or CERTAIN in read_stamp(table.pick("expiry", [0])[0] or ""):
         return
-    rows = group_rows([table.coded("expiry").codes])[0][:_MANY]
+    rows = combinations([table.coded("expiry").codes])[0][:_MANY]
     agreeing = dict.fromkeys(DATE_ORDERS, 0)
     for text, symbol in zip(table.pick("expiry", rows), table.pick(role, rows), strict=True):
         contract = contract_of(str(symbol))

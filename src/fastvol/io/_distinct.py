@@ -57,7 +57,7 @@ def _numbered(keys: NDArray[np.integer], firsts: NDArray[np.intp], size: int) ->
     return pl.Series(numbers.take(keys))
 
 
-def group_rows(columns: Sequence[pl.Series]) -> tuple[NDArray[np.intp], pl.Series]:
+def combinations(columns: Sequence[pl.Series]) -> tuple[NDArray[np.intp], pl.Series]:
     """The first row of each combination of codes, and which combination each row has."""
     height = len(columns[0])
     keys, size = np.zeros(height, np.int64), 1

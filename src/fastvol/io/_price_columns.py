@@ -26,6 +26,7 @@ _NAMES = synonyms(
         "time": "time time_of_day uhrzeit zeit heure hora czas время",
         "adjusted": """adj_close adjusted_close close_adj close_adjusted adjusted adj_price
             adjusted_price adj_close_price adjusted_close_price adjusted_closing_price
+            split_adjusted_close
             bereinigter_schlusskurs berichtigter_kurs cierre_ajustado cierre_ajus clôture_ajustée
             cours_de_clôture_ajusté fechamento_ajustado chiusura_aggiustata 調整後終値 复权收盘价
             經調整收市價 수정종가""",

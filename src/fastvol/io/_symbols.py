@@ -26,7 +26,7 @@ _US_DATE = rf"(?P<month>[01]?[0-9])/{_DAY}/{_YEAR}"
 # Each under an example. `milli` is a strike in thousandths; `letter` is OPRA's month, A to L for
 # calls and M to X for puts.
 FORMS = {
-    "SPXW220617C03900000": rf"{_ROOT} *{_YMD}{_KIND}(?P<milli>[0-9]{{8}})(?:\.[A-Z]+)?",
+    "SPXW220617C03900000": rf"{_ROOT}[ _]*{_YMD}{_KIND}(?P<milli>[0-9]{{8}})(?:\.[A-Z]+)?",
     ".SPXW220617C3900": rf"{_ROOT} ?{_YMD}{_KIND}{_STRIKE}",
     "22 Jun 3900.00 (SPXW2217F3900-E)": rf"(?:.*\()?{_ROOT}(?P<year>[0-9]{{2}})"
     rf"(?P<day>[0-3][0-9])(?P<letter>[A-X]){_STRIKE}(?:-[A-Z0-9]+)?\)?",

@@ -72,7 +72,7 @@ class RawTable:
         return simplify(self.header.names[self.roles[role]]) if role in self else ""
 
     def condensed(self, firsts: NDArray[np.intp], codes: pl.Series) -> RawTable:
-        """One row for each group of `group_rows`. A fault in it is one in all of its group."""
+        """One row for each group of `combinations`. A fault in it is one in all of its group."""
         table = replace(self, body=self._only(pl.Series(firsts, dtype=pl.UInt32)))
         table._whole = (self, codes)
         return table
