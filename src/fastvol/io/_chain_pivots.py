@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import accumulate
 
 from fastvol.io._chain_names import PRICES, meaning, side_of
 from fastvol.io._header import Header, is_value
@@ -43,7 +42,10 @@ def with_stacked_names(header: Header) -> Header:
 
 def _unmerged(cells: list[str]) -> list[str]:
     """A merged cell is blank in all but its first column."""
-    return list(accumulate(cells, lambda left, cell: cell.strip() or left))
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell.strip() or filled[-1])
+    return filled
 
 
 def _is_price(name: str) -> bool:
