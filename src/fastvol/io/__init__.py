@@ -4,7 +4,6 @@ from fastvol._arrays.extras import require as _require
 
 _require("polars", "cli")
 
-from fastvol.io._atomic import atomic_path as atomic_path  # noqa: E402
 from fastvol.io._chain import read_chain  # noqa: E402
 from fastvol.io._frequency import periods_per_year  # noqa: E402
 from fastvol.io._prices import read_prices  # noqa: E402

@@ -16,8 +16,7 @@ from fastvol.cli.archive.solving import PLACE, ROWS_A_SHARE
 from fastvol.cli.archive.update import Outcome
 from fastvol.cli.archive.workspace import COMPRESSION, Workspace, blaming, save_table
 from fastvol.cli.report import Report
-from fastvol.io import atomic_path
-from fastvol.io._atomic import is_stream
+from fastvol.io._atomic import atomic_path, is_stream
 from fastvol.io._write import _PARQUET_SUFFIXES, write_batches
 
 ROWS_A_WINDOW = 250_000
