@@ -15,6 +15,7 @@ demo: $(VENV)/.extra-cli $(VENV)/.kernels
 	$(BIN)/fastvol chain examples/chain.csv -o out.csv --plot smile.png
 
 # Everything on the best CPU level, then the kernels' tests on each of the others.
+test: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.extra-test $(VENV)/.kernels
 	$(BIN)/pytest -q -n auto --dist worksteal
 	for level in $$($(BIN)/python -c \
