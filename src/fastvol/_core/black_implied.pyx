@@ -17,7 +17,9 @@ from fastvol._core.lanes cimport Input, Output, Pass, fma, select, to_bits
 from fastvol._core.market cimport (
     Bounds, Options, find_bounds, is_ordinary, moneyness, on_forward, on_spot,
 )
-from fastvol._core.normal cimport ROOT_TWO_PI, MillsPair, mills_pair
+from fastvol._core.normal cimport (
+    ROOT_TWO_PI, MillsPair, MillsPoint, mills_pair, mills_point, scaled_mills_pair,
+)
 from fastvol._core.vecmath cimport LN2, greater, lesser, log
 
 
@@ -65,20 +67,33 @@ cdef inline void normalise(
         guess.share[i] = (rows.quantity[i] - bounds.floor[i]) / bounds.cheaper[i]
 
 
+cdef inline void find_slopes(Guess* guess, Py_ssize_t count) noexcept nogil:
+    # The divisions get a pass of their own, or the polynomial would spend its time waiting.
+    cdef double points[4][BLOCK]
+    cdef MillsPoint point
+    cdef double a, h
+    cdef Py_ssize_t i
+    for i in range(count):
+        a, h = guess.x[i] / guess.s[i], 0.5 * guess.s[i]
+        point = mills_point(a - h, a + h)
+        guess.deviations[i] = a
+        points[0][i], points[1][i] = point.u, point.v
+        points[2][i], points[3][i] = point.near_inverse, point.inverse
+    for i in range(count):
+        point = MillsPoint(points[0][i], points[1][i], points[2][i], points[3][i])
+        guess.slope[i] = scaled_mills_pair(point).slope
+
+
 cdef inline bint take_one_step(Input t, Guess* guess, Output vol, Py_ssize_t count) noexcept nogil:
     # False if a row is left unsettled.
-    cdef double a, h, s, b
+    cdef double a, s, b
     cdef Step step
     cdef bint exact
     cdef uint64_t signs = 0
     cdef Py_ssize_t i
     for i in range(count):
         guess.s[i] = low_start(guess.x[i], greater(guess.share[i], TINY))
-    for i in range(count):
-        guess.deviations[i] = guess.x[i] / guess.s[i]
-    for i in range(count):
-        a, h = guess.deviations[i], 0.5 * guess.s[i]
-        guess.slope[i] = mills_pair(a - h, a + h).slope
+    find_slopes(guess, count)
     for i in range(count):
         a, s = guess.deviations[i], guess.s[i]
         vol[i] = log_shortfall(a - 0.5 * s, guess.slope[i] * s, guess.share[i])

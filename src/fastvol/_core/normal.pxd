@@ -20,6 +20,14 @@ cdef struct MillsPair:
     double slope
 
 
+cdef struct MillsPoint:
+    # Two arguments mapped to w = (a − 2)/(a + 6), and the reciprocals that come with that.
+    double u
+    double v
+    double near_inverse  # 1/(near + 6)
+    double inverse  # 1/((near + 6)·(far + 6))
+
+
 cdef struct Horner:
     # The even and odd halves of a polynomial at v², and their divided differences from u².
     double u_squared
@@ -56,13 +64,17 @@ cdef inline void add_eight_terms(Horner* sums, const double* c) noexcept nogil:
     add_two_terms(sums, c)
 
 
-cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
-    # For −1 ≤ near ≤ far ≤ 70. There (a + 6)·m(a) is a polynomial in w = (a − 2)/(a + 6), and
-    # Horner's rule gives its divided difference beside its value, so close arguments lose
-    # nothing to cancellation. Even and odd powers run as separate chains to fill the pipeline.
+cdef inline MillsPoint mills_point(double near, double far) noexcept nogil:
     cdef double inverse = 1 / ((near + 6) * (far + 6))
     cdef double near_inverse = inverse * (far + 6), far_inverse = inverse * (near + 6)
-    cdef double u = (near - 2) * near_inverse, v = (far - 2) * far_inverse
+    return MillsPoint((near - 2) * near_inverse, (far - 2) * far_inverse, near_inverse, inverse)
+
+
+cdef inline MillsPair scaled_mills_pair(MillsPoint point) noexcept nogil:
+    # As mills_pair, but the value at `far` is still times far + 6. (a + 6)·m(a) is a polynomial
+    # in w, and Horner's rule gives its divided difference beside its value, so close arguments
+    # lose nothing to cancellation. Even and odd powers run as separate chains to fill the pipeline.
+    cdef double u = point.u, v = point.v
     cdef Horner sums = Horner(u * u, v * v, MILLS[26], MILLS[27], MILLS[26], MILLS[27])
     add_eight_terms(&sums, MILLS + 18)
     add_eight_terms(&sums, MILLS + 10)
@@ -70,9 +82,14 @@ cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
     cdef double odd = fma(sums.odd, v * v, MILLS[1])
     cdef double value = fma(odd, v, fma(sums.even, v * v, MILLS[0]))
     cdef double slope = fma(u + v, fma(sums.odd_slope, u, sums.even_slope), odd)
-    cdef MillsPair pair
-    pair.far = value * far_inverse
-    pair.slope = fma(-8 * near_inverse, slope, value) * inverse
+    return MillsPair(value, fma(-8 * point.near_inverse, slope, value) * point.inverse)
+
+
+cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
+    # For −1 ≤ near ≤ far ≤ 70.
+    cdef MillsPoint point = mills_point(near, far)
+    cdef MillsPair pair = scaled_mills_pair(point)
+    pair.far *= point.inverse * (near + 6)
     return pair
 
 
