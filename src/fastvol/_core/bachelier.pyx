@@ -222,7 +222,7 @@ cdef Pass implied_vol_block(
     find_bounds(rows, &bounds, count)
     classify(rows, &bounds, status, count)
     start_search(rows, &bounds, status, &search, count)
-    for i in range(MAX_STEPS):
+    for _ in range(MAX_STEPS):
         if take_step(&bounds, &search, count):
             break
     for i in range(count):

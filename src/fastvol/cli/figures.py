@@ -62,7 +62,7 @@ def figure(
 
     from fastvol.io._atomic import atomic_path
 
-    look = _LOOK | {"axes.prop_cycle": cycler(color=COLORS)}
+    look: dict[Any, Any] = _LOOK | {"axes.prop_cycle": cycler(color=COLORS)}
     with matplotlib.rc_context(look), warnings.catch_warnings():
         # A symbol in a script that the font lacks is drawn as boxes, which is no cause for alarm.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from")
