@@ -8,7 +8,7 @@ FUZZ_SECONDS ?= 120
 INSTALL := $(BIN)/pip install -q --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test linters lint bench sanitize fuzz check-install clean
+.PHONY: demo test kernels lint bench sanitize fuzz check-install clean
 .SECONDARY:
 
 demo: $(VENV)/.extra-cli $(VENV)/.kernels
@@ -18,14 +18,18 @@ demo: $(VENV)/.extra-cli $(VENV)/.kernels
 test: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/.extra-test $(VENV)/.kernels
 	$(BIN)/pytest -q -n auto --dist worksteal
-	for level in $$($(BIN)/python -c \
-	    "from fastvol._core import available_levels; print(*available_levels()[:-1])"); do \
-	    FASTVOL_CPU=$$level $(BIN)/pytest -q -n auto --dist worksteal -m kernels tests || exit 1; \
-	done
+	$(MAKE) --no-print-directory -j kernels $$($(BIN)/python -c \
+	    "from fastvol._core import available_levels as f; print(*('test-' + x for x in f()[:-1]))")
 
-linters: $(VENV)/.extra-test $(VENV)/.extra-lint
+test-%:
+	FASTVOL_CPU=$* $(BIN)/pytest -q -p no:cacheprovider -m kernels tests
 
-lint: linters
+kernels: $(VENV)/.kernels
+
+# In turn, because two pips must not write to one environment at once.
+$(VENV)/.extra-lint: $(VENV)/.extra-test
+
+lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $$(find src -name '*.pyx' -o -name '*.pxd')
@@ -53,9 +57,9 @@ $(VENV)/.tools:
 	$(INSTALL) "setuptools>=77" "Cython>=3.1" "numpy>=2.0"
 	touch $@
 
-# pip would compile everything again for each extra, so it builds just the smallest module.
+# pip would compile everything again for each extra, so the kernels have a rule of their own.
 $(VENV)/.extra-%: pyproject.toml $(VENV)/.tools
-	FASTVOL_BUILD_MODULES=cpu $(INSTALL) --no-build-isolation -e ".[$*]"
+	FASTVOL_BUILD_MODULES=none $(INSTALL) --no-build-isolation -e ".[$*]"
 	touch $@
 
 $(VENV)/.kernels: setup.py $(wildcard src/fastvol/*.pxd src/fastvol/_core/*.p[xy][dx]) $(VENV)/.tools

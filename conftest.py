@@ -1,3 +1,4 @@
+import gc
 import shutil
 from pathlib import Path
 
@@ -15,3 +16,8 @@ def scratch_with_examples(tmp_path, monkeypatch):
 def _docstrings_run_in_scratch(request):
     if isinstance(request.node, pytest.DoctestItem):
         request.getfixturevalue("scratch_with_examples")
+
+
+def pytest_collection_finish():
+    # The imported libraries live to the end; searching them for cycles again and again is slow.
+    gc.freeze()

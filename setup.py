@@ -3,7 +3,7 @@
 Environment variables, for development builds:
 
 FASTVOL_BUILD_LEVELS   CPU levels to build, separated by commas (default: all that the target has)
-FASTVOL_BUILD_MODULES  modules to build, separated by commas (default: all)
+FASTVOL_BUILD_MODULES  modules to build, separated by commas, or "none" (default: all)
 FASTVOL_BUILD_CHECKED  1 turns Cython's bounds checks on
 """
 
@@ -57,6 +57,8 @@ def selected(variable: str, choices: list[str]) -> list[str]:
     wanted = os.environ.get(variable)
     if not wanted:
         return choices
+    if wanted == "none":
+        return []
     unknown = set(wanted.split(",")) - set(choices)
     if unknown:
         raise SystemExit(f"{variable} names {sorted(unknown)}; the choices are {choices}")
@@ -78,6 +80,8 @@ def translate() -> list[Extension]:
         else Extension(f"fastvol._core.{name}", [str(CORE / f"{name}.pyx")])
         for name in selected("FASTVOL_BUILD_MODULES", names)
     ]
+    if not modules:
+        return []
     GENERATED.mkdir(parents=True, exist_ok=True)
     return cythonize(
         modules,

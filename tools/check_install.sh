@@ -2,16 +2,18 @@
 # Install the wheel, the sdist and the last commit, each outside the checkout, and run the main job.
 # Usage: tools/check_install.sh PYTHON
 set -euo pipefail
-python=$1
+python=$("$1" -c "import sys; print(sys.executable)")
 root=$PWD
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-"$python" -m build --no-isolation --sdist --wheel --outdir "$scratch" > "$scratch/build.log" 2>&1 ||
-    { cat "$scratch/build.log"; exit 1; }
-"$python" -m venv "$scratch/venv"
+"$python" -m build --no-isolation --skip-dependency-check --sdist --wheel --outdir "$scratch" \
+    > "$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
+"$python" -m venv --without-pip "$scratch/venv"
 cd "$scratch"
-pip_install() { venv/bin/pip install -q --disable-pip-version-check --no-compile "$@"; }
+# As a variable, this also reaches the environments in which pip builds.
+export PIP_COMPILE=0
+pip() { "$python" -m pip --python venv/bin/python -q --disable-pip-version-check "$@"; }
 wheel=$(echo ./fastvol-*.whl)
 
 array_job='
@@ -31,13 +33,13 @@ main_job() {
 }
 
 # With NumPy and SciPy alone, and then on an emulated CPU without AVX2.
-pip_install "$wheel"
+pip install "$wheel"
 venv/bin/python -c "$array_job"
 if command -v qemu-x86_64 > /dev/null && [ "$(uname -m)" = x86_64 ]; then
     qemu-x86_64 -cpu Nehalem venv/bin/python -c "$array_job" | grep baseline
 fi
 
-pip_install "$wheel[cli]"
+pip install "$wheel[cli]"
 main_job "the wheel"
 
 # These two compile from source; one unoptimised level shows that nothing is missing.
@@ -45,7 +47,7 @@ printf '#!/bin/sh\nexec %s "$@" -O0\n' "${CC:-cc}" > quick-cc
 chmod +x quick-cc
 export FASTVOL_BUILD_LEVELS=baseline CC=$scratch/quick-cc
 for source in ./fastvol-*.tar.gz "git+file://$root"; do
-    venv/bin/pip uninstall -qy fastvol
-    pip_install --no-cache-dir --no-deps "$source"
+    pip uninstall -y fastvol
+    pip install --no-cache-dir --no-deps "$source"
     main_job "$source"
 done
