@@ -22,7 +22,7 @@ test: $(VENV)/.extra-test $(VENV)/.kernels
 	    "from fastvol._core import available_levels as f; print(*('test-' + x for x in f()[:-1]))")
 
 test-%:
-	FASTVOL_CPU=$* $(BIN)/pytest -q -p no:cacheprovider -m kernels tests
+	FASTVOL_CPU=$* $(BIN)/pytest -q -p no:cacheprovider -m kernels $$(grep -rl mark.kernels tests --include=*.py)
 
 kernels: $(VENV)/.kernels
 

@@ -5,15 +5,29 @@ set -euo pipefail
 python=$("$1" -c "import sys; print(sys.executable)")
 root=$PWD
 scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
+trap 'wait; rm -rf "$scratch"' EXIT
 
+# As a variable, this also reaches the environment in which pip builds.
+export PIP_COMPILE=0
+pip() { "$python" -m pip -q --disable-pip-version-check "$@"; }
+
+# One unoptimised level is enough to show that nothing is missing from a source.
+printf '#!/bin/sh\nexec %s "$@" -O0\n' "${CC:-cc}" > "$scratch/quick-cc"
+chmod +x "$scratch/quick-cc"
+install_source() {
+    (cd "$scratch" && FASTVOL_BUILD_LEVELS=baseline CC=$scratch/quick-cc \
+        pip install --root-user-action=ignore --no-cache-dir --no-deps --target "$@")
+}
+
+install_source git "git+file://$root" &
+git_install=$!
 "$python" -m build --no-isolation --skip-dependency-check --sdist --wheel --outdir "$scratch" \
     > "$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
-"$python" -m venv --without-pip "$scratch/venv"
+install_source sdist --no-build-isolation "$scratch"/fastvol-*.tar.gz &
+sdist_install=$!
+
 cd "$scratch"
-# As a variable, this also reaches the environments in which pip builds.
-export PIP_COMPILE=0
-pip() { "$python" -m pip --python venv/bin/python -q --disable-pip-version-check "$@"; }
+"$python" -m venv --without-pip venv
 wheel=$(echo ./fastvol-*.whl)
 
 array_job='
@@ -27,27 +41,26 @@ print("array functions run at level", fv.cpu_level())
 
 main_job() {
     rm -f out.csv smile.png
-    venv/bin/fastvol chain "$root/examples/chain.csv" -o out.csv --plot smile.png > summary.txt
-    test "$(wc -l < out.csv)" -gt 100 && test -s smile.png
-    echo "the main job runs from $1"
+    venv/bin/python "$1/bin/fastvol" chain "$root/examples/chain.csv" -o out.csv --plot smile.png \
+        > summary.txt
+    test "$(wc -l < out.csv)" -gt 100
+    test -s smile.png
+    echo "the main job runs from $2"
 }
 
 # With NumPy and SciPy alone, and then on an emulated CPU without AVX2.
-pip install "$wheel"
+pip --python venv/bin/python install "$wheel"
 venv/bin/python -c "$array_job"
 if command -v qemu-x86_64 > /dev/null && [ "$(uname -m)" = x86_64 ]; then
     qemu-x86_64 -cpu Nehalem venv/bin/python -c "$array_job" | grep baseline
 fi
 
-pip install "$wheel[cli]"
-main_job "the wheel"
+pip --python venv/bin/python install "$wheel[cli]"
+main_job venv "the wheel"
 
-# These two compile from source; one unoptimised level shows that nothing is missing.
-printf '#!/bin/sh\nexec %s "$@" -O0\n' "${CC:-cc}" > quick-cc
-chmod +x quick-cc
-export FASTVOL_BUILD_LEVELS=baseline CC=$scratch/quick-cc
-for source in ./fastvol-*.tar.gz "git+file://$root"; do
-    pip uninstall -y fastvol
-    pip install --no-cache-dir --no-deps "$source"
-    main_job "$source"
-done
+# The other two borrow the wheel's dependencies.
+pip --python venv/bin/python uninstall -y fastvol
+wait "$git_install"
+PYTHONPATH=git main_job git "the git URL"
+wait "$sdist_install"
+PYTHONPATH=sdist main_job sdist "the sdist"
