@@ -10,7 +10,8 @@ cdef extern from * nogil:
     #include <string.h>
     #if defined(__GNUC__)
     #define FV_PASS __attribute__((flatten, noinline)) void
-    #define fv_prefetch(address) __builtin_prefetch(address)
+    /* Without the empty asm, GCC deletes a function that only prefetches. */
+    #define fv_prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     #else
     #define FV_PASS void
     #define fv_prefetch(address) ((void)0)

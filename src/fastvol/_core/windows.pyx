@@ -190,7 +190,8 @@ cdef inline double result_of(const Plan* plan, double total, double square) noex
 
 
 cdef inline void add_prefixes(
-    Plan plan, Input x, Py_ssize_t count, int lanes, Sums sums, Input totals, Output squares
+    Plan plan, Input x, Py_ssize_t count, int lanes, Sums sums, Input totals, Output squares,
+    const double* destination,
 ) noexcept nogil:
     """Replace each suffix's sum of squares by the result of its whole window."""
     cdef Py_ssize_t i, lane
@@ -198,6 +199,7 @@ cdef inline void add_prefixes(
         sums.total[lane] = sums.square[lane] = 0
         squares[lane] = result_of(&plan, totals[lane], squares[lane])
     for i in range(1, count):
+        prefetch(destination + i * lanes)  # while the square roots are under way
         for lane in range(lanes):
             add(&sums, lane, x[lane * plan.block + i - 1])
             squares[i * lanes + lane] = result_of(
@@ -222,12 +224,9 @@ cdef inline void scan_blocks(
     cdef double* totals = plan.scratch
     cdef double* squares = plan.scratch + plan.block * LANES
     cdef Sums sums
-    cdef Py_ssize_t line
-    for line in range(count * lanes // LANES):
-        prefetch(out + start + line * LANES)
     start_with_cores(plan, x + start, first, lanes, &sums)
     sum_suffixes(x + start, plan.block, lanes, sums, totals, squares)
-    add_prefixes(plan[0], x + start + plan.window, count, lanes, sums, totals, squares)
+    add_prefixes(plan[0], x + start + plan.window, count, lanes, sums, totals, squares, out + start)
     separate(squares, count, lanes, out + start)
 
 
