@@ -35,6 +35,12 @@ KERNEL_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=o
 QUIET_FLAGS = ["-Wno-unused-const-variable"]
 # GCC's jump threading turns selects back into branches, which stops loops vectorising.
 GCC_FLAGS = ["-fno-thread-jumps", "--param=vect-epilogues-nomask=0"]
+# Two vectors at a time, interleaved, hide the latency of these kernels' long chains of arithmetic.
+INTERLEAVED_MODULES = {"bachelier", "black", "black_implied"}
+GCC_INTERLEAVE_FLAGS = [
+    *("-fschedule-insns", "-fsched-pressure", "-funroll-loops", "--param=max-unroll-times=2"),
+    *("--param=max-unrolled-insns=600", "--param=max-average-unrolled-insns=600"),
+]
 AVX2_FLAGS = ["-mavx2", "-mfma", "-mbmi", "-mbmi2"]
 AVX512_FLAGS = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mavx512cd"]
 LEVEL_FLAGS = {
@@ -140,6 +146,8 @@ class BuildKernels(build_ext):
         if self.compiler.compiler_type == "unix" and self.accepts(GCC_FLAGS):
             for extension in self.extensions:
                 extension.extra_compile_args += GCC_FLAGS
+                if extension.name.rpartition(".")[2] in INTERLEAVED_MODULES:
+                    extension.extra_compile_args += GCC_INTERLEAVE_FLAGS
         super().build_extensions()
 
     def accepts(self, flags: list[str]) -> bool:

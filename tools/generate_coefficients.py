@@ -103,11 +103,21 @@ def high_start() -> Tables:
     return fit_surface("HIGH_START", v, z, s / (near_root + far_root), (7, 6, 5, 4, 3, 2))
 
 
+def decline_table(mills: list[float]) -> list[float]:
+    """−(a + 6)²·m′(a), which is p(w) − (1 − w)·p′(w) for the polynomial p in `mills`."""
+    return [
+        float((k + 1) * (mp.mpf(c) - following))
+        for k, (c, following) in enumerate(zip(mills, [*mills[1:], 0], strict=True))
+    ]
+
+
 def double_tables() -> Tables:
+    mills = mills_table("MILLS", shift=6, centre=2, span=(-1, 70), terms=28)
     return {
         "EXP": interpolate("EXP", exp_remainder, -0.3466, 0.3466, 10),
         "ATANH": interpolate("ATANH", atanh_remainder, 0, 0.0401, 8),
-        "MILLS": mills_table("MILLS", shift=6, centre=2, span=(-1, 70), terms=28),
+        "MILLS": mills,
+        "DECLINE": decline_table(mills),
         "TAIL": mills_table("TAIL", shift=0.75, centre=3, span=(0, 39), terms=24),
     }
 

@@ -13,10 +13,12 @@ from fastvol._core.elementwise cimport (
 from fastvol._core.greek_slots cimport (
     CHARM, DELTA, DUAL_DELTA, GAMMA, PRICE_SLOT, RHO, THETA, VANNA, VEGA, VOLGA, Greek, greek_names,
 )
-from fastvol._core.implied_step cimport FLOOR_SLACK, Step, is_final, normal_start, series_step
+from fastvol._core.implied_step cimport (
+    FLOOR_SLACK, Step, is_final, normal_start, series_step, start_depth, start_size,
+)
 from fastvol._core.lanes cimport Output, Pass, fma, select, to_bits
-from fastvol._core.market cimport Options, on_forward
-from fastvol._core.normal cimport PEAK_DENSITY, MillsPair, mills_pair, times_bell
+from fastvol._core.market cimport Options, look_ahead, on_forward
+from fastvol._core.normal cimport PEAK_DENSITY, mills_decline, mills_pair, times_bell
 from fastvol._core.vecmath cimport (
     SMALLEST_NORMAL, Exponential, greater, is_finite, lesser, log_of, product_gap, split_any_ratio,
     split_exp, vanishing_product,
@@ -39,8 +41,8 @@ cdef struct Terms:
     double s[BLOCK]
     double a[BLOCK]
     double bell[BLOCK]  # discounted
-    double mills[BLOCK]
     double price[BLOCK]
+    double tail[BLOCK]  # Φ(−a), discounted; found only for the Greeks that need it
 
 
 cdef struct Search:
@@ -56,6 +58,7 @@ cdef inline void find_bounds(Options rows, Bounds* bounds, Py_ssize_t count) noe
     cdef double gap, discount
     cdef bint valid
     cdef Py_ssize_t i
+    look_ahead(rows.t, count)
     for i in range(count):
         decay = split_exp(-rows.rate[i] * rows.t[i], -0.0, 0)
         discount = fma(decay.scale, decay.excess, decay.scale)
@@ -72,9 +75,10 @@ cdef inline void find_bounds(Options rows, Bounds* bounds, Py_ssize_t count) noe
 cdef inline void find_terms(
     Options rows, const Bounds* bounds, Terms* terms, Py_ssize_t count
 ) noexcept nogil:
+    cdef double inverse[BLOCK]
     cdef double s, a, a_low
-    cdef MillsPair mills
     cdef Py_ssize_t i
+    look_ahead(rows.spot, count)
     for i in range(count):
         s = fabs(rows.quantity[i]) * bounds.root_t[i]
         s = select((rows.quantity[i] >= 0) & (s < INFINITY), s, NAN)
@@ -82,18 +86,20 @@ cdef inline void find_terms(
         terms.s[i], terms.a[i] = s, a
         a_low = -product_gap(a, s, bounds.x[i]) / greater(5e-324, s)
         terms.bell[i] = select(is_finite(a_low), a_low, 0.0 * s)
+    look_ahead(rows.strike, count)
     for i in range(count):
         terms.bell[i] = times_bell(1.0, terms.a[i], terms.bell[i]) * bounds.discount[i]
+        inverse[i] = 1 / (terms.a[i] + 6)
+    look_ahead(rows.rate, count)
     for i in range(count):
-        mills = mills_pair(terms.a[i], terms.a[i])
-        terms.mills[i] = mills.far
-        terms.price[i] = fma(terms.bell[i], terms.s[i] * mills.slope, bounds.floor[i])
+        s = terms.s[i] * mills_decline(terms.a[i], inverse[i])
+        terms.price[i] = fma(terms.bell[i], s, bounds.floor[i])
 
 
 cdef inline double greek(
     Greek which, Options rows, const Bounds* bounds, const Terms* terms, Py_ssize_t i
 ) noexcept nogil:
-    cdef double gap = rows.spot[i] - rows.strike[i], tail = terms.bell[i] * terms.mills[i]
+    cdef double gap = rows.spot[i] - rows.strike[i], tail = terms.tail[i]
     cdef double delta = rows.kind[i] * select(
         rows.kind[i] * gap > 0, bounds.discount[i] - tail, tail
     )
@@ -138,8 +144,12 @@ cdef Pass greeks_block(const double** inputs, double** outputs, Py_ssize_t count
     cdef Options rows = on_forward(inputs)
     cdef Bounds bounds
     cdef Terms terms
+    cdef Py_ssize_t i
     find_bounds(rows, &bounds, count)
     find_terms(rows, &bounds, &terms, count)
+    if outputs[<int>DELTA] or outputs[<int>CHARM] or outputs[<int>DUAL_DELTA]:
+        for i in range(count):
+            terms.tail[i] = terms.bell[i] * mills_pair(terms.a[i], terms.a[i]).far
     fill_greek(PRICE_SLOT, rows, &bounds, &terms, outputs, count)
     fill_greek(DELTA, rows, &bounds, &terms, outputs, count)
     fill_greek(GAMMA, rows, &bounds, &terms, outputs, count)
@@ -168,8 +178,10 @@ cdef inline void classify(
 cdef inline void start_search(
     Options rows, Bounds* bounds, const double* status, Search* search, Py_ssize_t count
 ) noexcept nogil:
+    cdef float depth[BLOCK]
     cdef double time_value, size, scale
     cdef Py_ssize_t i
+    look_ahead(rows.spot, count)
     for i in range(count):
         time_value = rows.quantity[i] - bounds.floor[i]
         size = greater(bounds.x[i], time_value / bounds.discount[i])
@@ -180,8 +192,13 @@ cdef inline void start_search(
             search.pending[i] < 0, greater(time_value * scale / bounds.discount[i], 5e-324), 1.0
         )
         bounds.x[i] *= scale
+    look_ahead(rows.strike, count)
     for i in range(count):
-        search.s[i] = normal_start(bounds.x[i], greater(search.target[i], SMALLEST_NORMAL))
+        time_value = greater(search.target[i], SMALLEST_NORMAL)
+        search.s[i] = start_size(bounds.x[i], time_value)
+        depth[i] = start_depth(search.s[i], time_value)
+    for i in range(count):
+        search.s[i] *= normal_start(depth[i])
 
 
 cdef inline bint take_step(const Bounds* bounds, Search* search, Py_ssize_t count) noexcept nogil:
@@ -194,8 +211,9 @@ cdef inline bint take_step(const Bounds* bounds, Search* search, Py_ssize_t coun
     cdef Py_ssize_t i
     for i in range(count):
         a[i] = bounds.x[i] / search.s[i]
+        slope[i] = 1 / (a[i] + 6)
     for i in range(count):
-        slope[i] = mills_pair(a[i], a[i]).slope
+        slope[i] = mills_decline(a[i], slope[i])
     for i in range(count):
         shortfall[i] = fma(
             0.5 * a[i], a[i], log_of(split_any_ratio(search.target[i], slope[i] * search.s[i]))
@@ -222,9 +240,11 @@ cdef Pass implied_vol_block(
     find_bounds(rows, &bounds, count)
     classify(rows, &bounds, status, count)
     start_search(rows, &bounds, status, &search, count)
+    look_ahead(rows.rate, count)
     for _ in range(MAX_STEPS):
         if take_step(&bounds, &search, count):
             break
+    look_ahead(rows.quantity, count)
     for i in range(count):
         found = search.s[i] / (bounds.root_t[i] * search.scale[i])
         found = select(rows.quantity[i] > bounds.floor[i], found, 0.0)

@@ -7,7 +7,7 @@ With x = |ln(forward/strike)|, s = vol·√t, d = x/s − s/2 and m as in normal
 for calls and puts alike. Where d < −1 the last two factors are 1 − e^(−d²/2)·(m(−d) + m(d + s)).
 """
 
-from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs
 
 from fastvol._core.elementwise cimport BLOCK, define_kernel
 from fastvol._core.greek_slots cimport (
@@ -15,9 +15,13 @@ from fastvol._core.greek_slots cimport (
 )
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select
 from fastvol._core.market cimport (
-    Bounds, Discounts, Options, find_bounds, is_ordinary, moneyness, on_forward, on_spot,
+    Bounds, Discounts, Options, find_bounds, is_ordinary, look_ahead, moneyness, on_forward,
+    on_spot,
 )
-from fastvol._core.normal cimport PEAK_DENSITY, MillsPair, mills_pair, times_bell
+from fastvol._core.normal cimport (
+    PEAK_DENSITY, MillsPair, MillsPoints, mills_point, scaled_mills_pair, store_point, stored_point,
+    times_bell,
+)
 from fastvol._core.vecmath cimport (
     SMALLEST_NORMAL, Extended, greater, lesser, ordered_sum, product_gap, vanishing_product,
 )
@@ -25,7 +29,6 @@ from fastvol._core.vecmath cimport (
 
 cdef struct Terms:
     double moneyness[BLOCK]  # ln(forward/strike)
-    double root_t[BLOCK]
     double total_vol[BLOCK]  # s, or NaN for an invalid vol
     double deviations[BLOCK]  # x/s
     double bell[BLOCK]  # e^(−d²/2)
@@ -38,6 +41,7 @@ cdef struct Exposures:
     double dual_delta[BLOCK]
     double density[BLOCK]  # e^(−div·t)·φ(d1)
     double d1[BLOCK]
+    const double* root_t
 
 
 cdef inline void describe(
@@ -46,24 +50,23 @@ cdef inline void describe(
 ) noexcept nogil:
     cdef Extended x
     cdef Py_ssize_t i
+    look_ahead(rows.kind, count)
     find_bounds(ordinary, rows, bounds, discounts, count)
+    look_ahead(rows.spot, count)
     for i in range(count):
         x = moneyness(ordinary, rows, i)
         terms.moneyness[i], x_low[i] = x.high, x.low
 
 
 cdef inline void standardise(
-    Input t, Input vol, Input x_low, Terms* terms, Py_ssize_t count
+    Input root_t, Input vol, Input x_low, Terms* terms, Output d_high, Output d_low, Py_ssize_t count
 ) noexcept nogil:
-    cdef double d_high[BLOCK]
-    cdef double d_low[BLOCK]
     cdef double x, s, a, inverse
     cdef Extended d
     cdef Py_ssize_t i
     for i in range(count):
-        terms.root_t[i] = sqrt(t[i])
         # Both caps lie where the bell has long since vanished; they only keep numbers finite.
-        s = lesser(1e4, fabs(vol[i] * terms.root_t[i]))
+        s = lesser(1e4, fabs(vol[i] * root_t[i]))
         inverse = 1 / greater(s, SMALLEST_NORMAL)
         # A moneyness that even the least normal s cannot resolve counts as none.
         x = (terms.moneyness[i] + 1e-290) - 1e-290
@@ -72,15 +75,27 @@ cdef inline void standardise(
         a = copysign(terms.deviations[i], x)
         d = ordered_sum(a, -copysign(0.5 * s, x))
         d_high[i], d_low[i] = d.high, fma(x_low[i] - product_gap(a, s, x), inverse, d.low)
-    for i in range(count):
-        terms.bell[i] = times_bell(1.0, d_high[i], d_low[i])
 
 
 cdef inline bint is_reflected(const Terms* terms, Py_ssize_t i) noexcept nogil:
     return terms.deviations[i] - 0.5 * terms.total_vol[i] < -1
 
 
-cdef inline void find_mills(Terms* terms, Py_ssize_t count) noexcept nogil:
+cdef inline void find_bell(
+    Input d_high, Input d_low, Terms* terms, MillsPoints* points, Py_ssize_t count
+) noexcept nogil:
+    # The next pass's division runs here, behind the exponential.
+    cdef double a, h
+    cdef Py_ssize_t i
+    for i in range(count):
+        a, h = terms.deviations[i], 0.5 * terms.total_vol[i]
+        store_point(points, i, mills_point(select(is_reflected(terms, i), h - a, a - h), a + h))
+        terms.bell[i] = times_bell(1.0, d_high[i], d_low[i])
+
+
+cdef inline void find_mills(
+    const MillsPoints* points, Terms* terms, Py_ssize_t count
+) noexcept nogil:
     cdef double a, s
     cdef bint reflected
     cdef MillsPair mills
@@ -88,8 +103,10 @@ cdef inline void find_mills(Terms* terms, Py_ssize_t count) noexcept nogil:
     for i in range(count):
         a, s = terms.deviations[i], terms.total_vol[i]
         reflected = is_reflected(terms, i)
-        mills = mills_pair(select(reflected, 0.5 * s - a, a - 0.5 * s), a + 0.5 * s)
-        terms.far_mills[i] = mills.far
+        mills = scaled_mills_pair(stored_point(points, i))
+        terms.far_mills[i] = mills.far * (
+            points.inverse[i] * (select(reflected, 0.5 * s - a, a - 0.5 * s) + 6)
+        )
         terms.mills_gap[i] = mills.slope * select(reflected, a + a, s)
 
 
@@ -115,6 +132,7 @@ cdef inline void find_exposures(
     cdef double near_bell, far_bell, near, far, dearer, side, blank, cheap_odds, dear_odds
     cdef bint spot_is_cheaper, out_of_the_money, reflected, worthless_leg
     cdef Py_ssize_t i
+    exposures.root_t = &bounds.root_t[0]
     for i in range(count):
         worthless_leg = (rows.spot[i] == 0) | (rows.strike[i] == 0)
         side = select(worthless_leg, rows.spot[i] - rows.strike[i], terms.moneyness[i])
@@ -159,7 +177,7 @@ cdef inline double d2_over_s(
 cdef inline double greek(
     Greek which, Options rows, const Terms* terms, const Exposures* exposures, Py_ssize_t i
 ) noexcept nogil:
-    cdef double spot = rows.spot[i], vol = rows.quantity[i], root_t = terms.root_t[i]
+    cdef double spot = rows.spot[i], vol = rows.quantity[i], root_t = exposures.root_t[i]
     cdef double density = exposures.density[i], delta = exposures.delta[i]
     cdef double borrowing = rows.strike[i] * exposures.dual_delta[i]
     cdef double drift
@@ -203,13 +221,21 @@ cdef inline void fill_greek(
 cdef inline void find_terms(
     Options rows, Bounds* bounds, Discounts* discounts, Terms* terms, Py_ssize_t count
 ) noexcept nogil:
+    cdef MillsPoints points
     cdef double x_low[BLOCK]
+    cdef double d_high[BLOCK]
+    cdef double d_low[BLOCK]
     if is_ordinary(rows, count):
         describe(True, rows, bounds, discounts, terms, x_low, count)
     else:
         describe(False, rows, bounds, discounts, terms, x_low, count)
-    standardise(rows.t, rows.quantity, x_low, terms, count)
-    find_mills(terms, count)
+    look_ahead(rows.strike, count)
+    standardise(bounds.root_t, rows.quantity, x_low, terms, d_high, d_low, count)
+    look_ahead(rows.t, count)
+    find_bell(d_high, d_low, terms, &points, count)
+    look_ahead(rows.rate, count)
+    find_mills(&points, terms, count)
+    look_ahead(rows.div, count)
 
 
 cdef Pass run_price(Options rows, double* price, Py_ssize_t count) noexcept nogil:

@@ -11,14 +11,16 @@ from fastvol._core.elementwise cimport (
     ABOVE_MAXIMUM, BELOW_INTRINSIC, BLOCK, EXPIRED, INVALID, OK, define_kernel,
 )
 from fastvol._core.implied_step cimport (
-    FLOOR_SLACK, Step, high_start, is_final, log_shortfall, low_start, series_step,
+    FLOOR_SLACK, StartPoint, Step, high_start, is_final, log_shortfall, low_start, series_step,
+    start_depth, start_point, start_size,
 )
 from fastvol._core.lanes cimport Input, Output, Pass, fma, select, to_bits
 from fastvol._core.market cimport (
-    Bounds, Options, find_bounds, is_ordinary, moneyness, on_forward, on_spot,
+    Bounds, Options, find_bounds, is_ordinary, look_ahead, moneyness, on_forward, on_spot,
 )
 from fastvol._core.normal cimport (
-    ROOT_TWO_PI, MillsPair, MillsPoint, mills_pair, mills_point, scaled_mills_pair,
+    ROOT_TWO_PI, MillsPair, MillsPoints, mills_pair, mills_point, scaled_mills_pair, store_point,
+    stored_point,
 )
 from fastvol._core.vecmath cimport LN2, greater, lesser, log
 
@@ -42,7 +44,6 @@ cdef struct Guess:
     double s[BLOCK]
     double deviations[BLOCK]
     double slope[BLOCK]
-    double root_t[BLOCK]
 
 
 cdef struct HardRows:
@@ -61,48 +62,67 @@ cdef inline void normalise(
     bint ordinary, Options rows, Bounds* bounds, Guess* guess, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t i
+    look_ahead(rows.kind, count)
     find_bounds(ordinary, rows, bounds, NULL, count)
+    look_ahead(rows.spot, count)
     for i in range(count):
         guess.x[i] = fabs(moneyness(ordinary, rows, i).high)
         guess.share[i] = (rows.quantity[i] - bounds.floor[i]) / bounds.cheaper[i]
 
 
+cdef inline void find_starts(Guess* guess, Py_ssize_t count) noexcept nogil:
+    # As one pass, this would be a chain too long for the CPU to overlap with the next rows'.
+    cdef float points[2][BLOCK]
+    cdef StartPoint point
+    cdef double b, size
+    cdef Py_ssize_t i
+    for i in range(count):
+        b = greater(guess.share[i], TINY)
+        size = start_size(guess.x[i], b)
+        guess.s[i] = size
+        points[0][i], points[1][i] = <float>greater(size, 1e-9), start_depth(size, b)
+    for i in range(count):
+        point = start_point(points[0][i], points[1][i])
+        points[0][i], points[1][i] = point.v, point.z
+    for i in range(count):
+        guess.s[i] *= low_start(StartPoint(points[0][i], points[1][i]))
+
+
 cdef inline void find_slopes(Guess* guess, Py_ssize_t count) noexcept nogil:
-    # The divisions get a pass of their own, or the polynomial would spend its time waiting.
-    cdef double points[4][BLOCK]
-    cdef MillsPoint point
+    cdef MillsPoints points
     cdef double a, h
     cdef Py_ssize_t i
     for i in range(count):
         a, h = guess.x[i] / guess.s[i], 0.5 * guess.s[i]
-        point = mills_point(a - h, a + h)
         guess.deviations[i] = a
-        points[0][i], points[1][i] = point.u, point.v
-        points[2][i], points[3][i] = point.near_inverse, point.inverse
+        store_point(&points, i, mills_point(a - h, a + h))
     for i in range(count):
-        point = MillsPoint(points[0][i], points[1][i], points[2][i], points[3][i])
-        guess.slope[i] = scaled_mills_pair(point).slope
+        guess.slope[i] = scaled_mills_pair(stored_point(&points, i)).slope
 
 
-cdef inline bint take_one_step(Input t, Guess* guess, Output vol, Py_ssize_t count) noexcept nogil:
+cdef inline bint take_one_step(
+    Options rows, Input root_t, Guess* guess, Output vol, Py_ssize_t count
+) noexcept nogil:
     # False if a row is left unsettled.
     cdef double a, s, b
     cdef Step step
     cdef bint exact
     cdef uint64_t signs = 0
     cdef Py_ssize_t i
-    for i in range(count):
-        guess.s[i] = low_start(guess.x[i], greater(guess.share[i], TINY))
+    look_ahead(rows.strike, count)
+    find_starts(guess, count)
+    look_ahead(rows.t, count)
     find_slopes(guess, count)
+    look_ahead(rows.rate, count)
     for i in range(count):
         a, s = guess.deviations[i], guess.s[i]
         vol[i] = log_shortfall(a - 0.5 * s, guess.slope[i] * s, guess.share[i])
-        guess.root_t[i] = sqrt(t[i])
+    look_ahead(rows.div, count)
     for i in range(count):
         a, s, b = guess.deviations[i], guess.s[i], guess.share[i]
         step = series_step(vol[i], guess.slope[i], a, 0.5 * s)
         exact = is_final(step) & (b > TINY) & (b <= HIGH_SHARE) & (guess.x[i] <= 12)
-        vol[i] = select(exact, fma(s, step.growth, s), UNSETTLED) / guess.root_t[i]
+        vol[i] = select(exact, fma(s, step.growth, s), UNSETTLED) / root_t[i]
         signs |= to_bits(vol[i])
     return signs >> 63 == 0
 
@@ -249,7 +269,7 @@ cdef Pass solve(Options rows, double** outputs, Py_ssize_t count) noexcept nogil
         normalise(True, rows, &bounds, &guess, count)
     else:
         normalise(False, rows, &bounds, &guess, count)
-    if take_one_step(rows.t, &guess, vol, count) and ordinary:
+    if take_one_step(rows, bounds.root_t, &guess, vol, count) and ordinary:
         for i in range(count if outputs[1] != NULL else 0):
             status[i] = OK
     elif not classify(rows.t, rows.quantity, &bounds, vol, status, count):

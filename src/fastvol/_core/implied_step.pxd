@@ -22,20 +22,35 @@ cdef struct Step:
     double growth  # the relative change in s, to fifth order
 
 
+cdef struct StartPoint:
+    # The two variables in which the start is fitted.
+    float v
+    float z
+
+
 cdef inline float low_start_edge(float v) noexcept nogil:
     return float_polynomial(fit.LOW_START_0, fit.LOW_START_0_TERMS, v)
 
 
-cdef inline double low_start(double x, double b) noexcept nogil:
-    # s within 2e-4 for 1e-305 < b ≤ 0.63 and x ≤ 12, in single precision for twice the lanes.
-    # size·v has the right form at the money and in the tail; a polynomial mends the rest.
-    cdef double size = fma(x, 0.4, b)
-    cdef float depth = <float>2 + rough_log_ratio(size, b)
-    cdef float short_size = <float>greater(size, 1e-9)
+cdef inline double start_size(double x, double b) noexcept nogil:
+    # The scale of s at the money and in the tail alike. The starts are multiples of it.
+    return fma(x, 0.4, b)
+
+
+cdef inline float start_depth(double size, double b) noexcept nogil:
+    return <float>2 + rough_log_ratio(size, b)
+
+
+cdef inline StartPoint start_point(float size, float depth) noexcept nogil:
     cdef float root = sqrtf(depth)
-    cdef float inverse = <float>1 / (root * (short_size + depth))
-    cdef float v = inverse * (short_size + depth), z = (short_size + short_size) * root * inverse
-    cdef float w = fmaf(v, 3, -1.125)
+    cdef float inverse = <float>1 / (root * (size + depth))
+    return StartPoint(inverse * (size + depth), (size + size) * root * inverse)
+
+
+cdef inline float low_start(StartPoint point) noexcept nogil:
+    # s/size within 2e-4 for 1e-305 < b ≤ 0.63 and x ≤ 12, in single precision for twice the lanes.
+    # v has the right form at the money and in the tail; a polynomial mends the rest.
+    cdef float v = point.v, z = point.z, w = fmaf(v, 3, -1.125)
     cdef float total = float_polynomial(fit.LOW_START_7, fit.LOW_START_7_TERMS, w)
     total = fmaf(total, z, float_polynomial(fit.LOW_START_6, fit.LOW_START_6_TERMS, w))
     total = fmaf(total, z, float_polynomial(fit.LOW_START_5, fit.LOW_START_5_TERMS, w))
@@ -43,14 +58,13 @@ cdef inline double low_start(double x, double b) noexcept nogil:
     total = fmaf(total, z, float_polynomial(fit.LOW_START_3, fit.LOW_START_3_TERMS, w))
     total = fmaf(total, z, float_polynomial(fit.LOW_START_2, fit.LOW_START_2_TERMS, w))
     total = fmaf(total, z, float_polynomial(fit.LOW_START_1, fit.LOW_START_1_TERMS, w))
-    return size * <double>(v * fmaf(total, z, low_start_edge(w)))
+    return v * fmaf(total, z, low_start_edge(w))
 
 
-cdef inline double normal_start(double x, double b) noexcept nogil:
+cdef inline float normal_start(float depth) noexcept nogil:
     # The limit of low_start for small s, which is the normal model: any units will do.
-    cdef double size = fma(x, 0.4, b)
-    cdef float v = <float>1 / sqrtf(<float>2 + rough_log_ratio(size, b))
-    return size * <double>(v * low_start_edge(fmaf(v, 3, -1.125)))
+    cdef float v = <float>1 / sqrtf(depth)
+    return v * low_start_edge(fmaf(v, 3, -1.125))
 
 
 cdef inline double high_start(double x, double level) noexcept nogil:

@@ -4,11 +4,11 @@
 # A block is "ordinary" if no row of it needs range reduction or a check for validity. Passes
 # take that as a constant and leave those steps out, which changes no bit of any result.
 
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport uint64_t
 
 from fastvol._core.elementwise cimport BLOCK
-from fastvol._core.lanes cimport fma, select, to_bits
+from fastvol._core.lanes cimport fma, prefetch, select, to_bits
 from fastvol._core.vecmath cimport (
     Exponential, Extended, extended_log_of, greater, lesser, ordered_sum, small_expm1,
     split_any_ratio, split_exp, split_ratio,
@@ -31,6 +31,7 @@ cdef struct Bounds:
     double cheaper[BLOCK]
     double floor[BLOCK]
     double ceiling[BLOCK]
+    double root_t[BLOCK]  # taken here because the divider is otherwise idle in this pass
 
 
 cdef struct Discounts:
@@ -45,6 +46,15 @@ cdef inline Options on_spot(const double** inputs) noexcept nogil:
 cdef inline Options on_forward(const double** inputs) noexcept nogil:
     # A forward is a spot whose yield equals the rate.
     return Options(inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], inputs[5], inputs[5])
+
+
+cdef inline void look_ahead(const double* column, Py_ssize_t count) noexcept nogil:
+    # Fetch a column's next block while the following pass computes. All columns at once would
+    # overflow the CPU's queue of cache misses.
+    cdef Py_ssize_t line
+    if count == BLOCK:
+        for line in range(BLOCK // 8):
+            prefetch(column + BLOCK + 8 * line)
 
 
 cdef inline uint64_t scale_code(double x) noexcept nogil:
@@ -111,6 +121,7 @@ cdef inline void find_bounds(
         bounds.cheaper[i] = cheaper
         bounds.floor[i] = lesser(ceiling, greater(rows.kind[i] * gap, 0.0))
         bounds.ceiling[i] = ceiling
+        bounds.root_t[i] = sqrt(rows.t[i])
         if discounts != NULL:
             discounts.spot[i] = fma(spot_decay.scale, spot_decay.excess, spot_decay.scale)
             discounts.strike[i] = fma(strike_decay.scale, strike_decay.excess, strike_decay.scale)

@@ -2,7 +2,8 @@
 
 from libc.math cimport fabs
 
-from fastvol._core.coefficients cimport MILLS, TAIL, TAIL_TERMS
+from fastvol._core.coefficients cimport DECLINE, DECLINE_TERMS, MILLS, TAIL, TAIL_TERMS
+from fastvol._core.elementwise cimport BLOCK
 from fastvol._core.lanes cimport fma, select
 from fastvol._core.vecmath cimport Exponential, lesser, polynomial, product_gap, split_exp
 
@@ -26,6 +27,14 @@ cdef struct MillsPoint:
     double v
     double near_inverse  # 1/(near + 6)
     double inverse  # 1/((near + 6)·(far + 6))
+
+
+cdef struct MillsPoints:
+    # A block of them, so that the division and the polynomial can have a pass each.
+    double u[BLOCK]
+    double v[BLOCK]
+    double near_inverse[BLOCK]
+    double inverse[BLOCK]
 
 
 cdef struct Horner:
@@ -70,6 +79,15 @@ cdef inline MillsPoint mills_point(double near, double far) noexcept nogil:
     return MillsPoint((near - 2) * near_inverse, (far - 2) * far_inverse, near_inverse, inverse)
 
 
+cdef inline void store_point(MillsPoints* points, Py_ssize_t i, MillsPoint point) noexcept nogil:
+    points.u[i], points.v[i] = point.u, point.v
+    points.near_inverse[i], points.inverse[i] = point.near_inverse, point.inverse
+
+
+cdef inline MillsPoint stored_point(const MillsPoints* points, Py_ssize_t i) noexcept nogil:
+    return MillsPoint(points.u[i], points.v[i], points.near_inverse[i], points.inverse[i])
+
+
 cdef inline MillsPair scaled_mills_pair(MillsPoint point) noexcept nogil:
     # As mills_pair, but the value at `far` is still times far + 6. (a + 6)·m(a) is a polynomial
     # in w, and Horner's rule gives its divided difference beside its value, so close arguments
@@ -91,6 +109,11 @@ cdef inline MillsPair mills_pair(double near, double far) noexcept nogil:
     cdef MillsPair pair = scaled_mills_pair(point)
     pair.far *= point.inverse * (near + 6)
     return pair
+
+
+cdef inline double mills_decline(double a, double inverse) noexcept nogil:
+    # −m′(a) for −1 ≤ a ≤ 70, given 1/(a + 6).
+    return polynomial(DECLINE, DECLINE_TERMS, (a - 2) * inverse) * (inverse * inverse)
 
 
 cdef inline double upper_tail(double a) noexcept nogil:
