@@ -59,7 +59,8 @@ cdef inline void describe(
 
 
 cdef inline void standardise(
-    Input root_t, Input vol, Input x_low, Terms* terms, Output d_high, Output d_low, Py_ssize_t count
+    Input root_t, Input vol, Input x_low, Terms* terms, Output d_high, Output d_low,
+    Py_ssize_t count,
 ) noexcept nogil:
     cdef double x, s, a, inverse
     cdef Extended d
