@@ -31,8 +31,12 @@ PORTABLE_MODULES = {"cpu", "cython_runtime", "scalar_calls"}
 # Contraction is off so that only an explicit fma() fuses: vector lanes, loop remainders and
 # compilers then round alike, and a row's result cannot depend on its position.
 KERNEL_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
-# Each kernel includes every coefficient table and uses a few.
-QUIET_FLAGS = ["-Wno-unused-const-variable"]
+# Kernels use only some of the tables and helpers, and join conditions with & on purpose.
+QUIET_FLAGS = [
+    "-Wno-unused-const-variable",
+    "-Wno-unused-function",
+    "-Wno-bitwise-instead-of-logical",
+]
 # GCC's jump threading turns selects back into branches, which stops loops vectorising.
 GCC_FLAGS = ["-fno-thread-jumps", "--param=vect-epilogues-nomask=0"]
 # Two vectors at a time, interleaved, hide the latency of these kernels' long chains of arithmetic.
