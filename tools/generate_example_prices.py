@@ -24,7 +24,7 @@ HORIZON, PREMIUM, QUOTE_NOISE = 22, 1.1, 0.03
 
 def main() -> None:
     random = np.random.default_rng(7)
-    days = np.arange(FIRST_DAY, np.datetime64(LAST_DAY) + 1, dtype="M8[D]")
+    days = np.arange(FIRST_DAY, np.datetime64(LAST_DAY) + np.timedelta64(1, "D"), dtype="M8[D]")
     days = days[np.is_busday(days)]
     shares = np.r_[OVERNIGHT_SHARE, np.full(TICKS_A_DAY, (1 - OVERNIGHT_SHARE) / TICKS_A_DAY)]
     ticks = random.standard_normal((len(days), len(shares))) * np.sqrt(shares)

@@ -86,13 +86,13 @@ def test_units_of_price_and_time_scale_out():
 
 
 def test_periods_follow_the_dates():
-    weeks = np.datetime64("2010-01-01") + 7 * np.arange(400)
+    weeks = np.datetime64("2010-01-01") + np.arange(400).astype("m8[W]")
     expected = forecast(CLOSE, periods=52).vol
     assert forecast({"date": weeks, "close": CLOSE}).vol == expected
     assert forecast(pd.DataFrame({"a": CLOSE}, weeks)).vol["a"] == expected
     assert forecast(pl.DataFrame({"date": weeks, "a": CLOSE})).vol[0] == expected
     with pytest.raises(ValueError, match=r"0\.0417 days apart: pass periods"):
-        forecast(pd.Series(CLOSE, np.datetime64("2010-01-01T00") + np.arange(400)))
+        forecast(pd.Series(CLOSE, np.datetime64("2010-01-01T00") + np.arange(400).astype("m8[h]")))
 
 
 def test_every_kind_of_table_gives_one_answer():
@@ -132,7 +132,7 @@ def test_any_prices_that_move_give_an_ordered_interval(returns, horizon):
 
 def test_implied_vols_are_matched_by_date():
     expected = numbers(forecast(TABLE, implied=IMPLIED))
-    longer = np.r_[TABLE["date"], TABLE["date"][-1] + 5]
+    longer = np.r_[TABLE["date"], TABLE["date"][-1] + np.timedelta64(5, "D")]
     index = pl.DataFrame({"date": longer, "close": 100 * np.r_[IMPLIED, 0.9]})
     for implied in (index, index.reverse(), pd.Series(np.r_[IMPLIED, 0.9], longer)):
         assert_allclose(numbers(forecast(TABLE, implied=implied)), expected, rtol=1e-12)

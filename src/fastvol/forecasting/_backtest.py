@@ -168,7 +168,7 @@ def _first_row(start: Any, inputs: Inputs) -> int:
             start.replace(tzinfo=None) if isinstance(start, dt.datetime) else start
         )
     except ValueError:
-        date = np.datetime64("NaT")
+        date = np.datetime64("NaT", "D")
     if np.isnat(date):
         raise ValueError(f"start must be a row or a date such as 2004-03-01, got {start!r}")
     # The first row has no return to forecast from.

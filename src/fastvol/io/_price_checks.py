@@ -54,14 +54,15 @@ def _report_gaps(dates: pl.Series, source: str) -> None:
         spans = (f"between {days[at]} and {days[at + 1]}" for at in longest)
         note(f"{source} has missing days {some(spans, 2)}; a return spans each gap.")
     week = "1111111" if trades_every_day(days) else "1111100"
-    absent = np.busday_count(days[:-1] + 1, days[1:], week)
+    morrows = days[:-1] + np.timedelta64(1, "D")
+    absent = np.busday_count(morrows, days[1:], week)
     if not len(absent) or (absent < 4).mean() < 0.9:
         return  # not daily
     absent[found] = 0
     absent[absent > 5] = 0  # a stretch of another frequency
     if count := int(absent.sum()):
         worst = np.argsort(-absent, kind="stable")[: min(2, np.count_nonzero(absent))]
-        examples = some(np.busday_offset(days[worst] + 1, 0, "forward", week))
+        examples = some(np.busday_offset(morrows[worst], 0, "forward", week))
         # No market takes more than about a tenth of its weekdays as holidays.
         usual = week == "1111100" and count <= 2 + 0.1 * len(days) and absent.max() < 3
         what = "holidays or missing days" if week == "1111100" else "missing days"
