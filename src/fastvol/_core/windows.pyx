@@ -12,22 +12,24 @@ from libc.stdlib cimport free, malloc
 from fastvol._core.lanes cimport Input, Output, Pass, fma, prefetch, select
 
 cdef enum:
-    RATIO_BLOCK = 512
+    RATIO_BLOCK = 64
+    RATIO_LOOKAHEAD = 512
     LANES = 8
     MIN_BLOCK = 112
     SCRATCH_ARRAYS = 2
     SHORT_WINDOW = 5
     SHORT_RUN = 256
+    STORE_DELAY = 4  # rows between starting a square root and storing it
 
 cdef double SERIES_LIMIT = 0.125
 
 
 cdef inline double twice_atanh(double z) noexcept nogil:
     """Taylor's series, whose remainder is below 3e-18 relative for |z| <= SERIES_LIMIT."""
-    cdef double s = z * z
-    cdef double tail = fma(s, fma(s, fma(s, 2.0 / 17, 2.0 / 15), 2.0 / 13), 2.0 / 11)
-    tail = fma(s, fma(s, fma(s, fma(s, tail, 2.0 / 9), 2.0 / 7), 2.0 / 5), 2.0 / 3)
-    return fma(z * s, tail, 2 * z)
+    cdef double s = z * z, q = s * s
+    cdef double even = fma(q, fma(q, fma(q, 2.0 / 15, 2.0 / 11), 2.0 / 7), 2.0 / 3)
+    cdef double odd = fma(q, fma(q, fma(q, 2.0 / 17, 2.0 / 13), 2.0 / 9), 2.0 / 5)
+    return fma(z * s, fma(s, odd, even), 2 * z)
 
 
 cdef inline bint is_near(double new, double old) noexcept nogil:
@@ -46,7 +48,7 @@ cdef Py_ssize_t log_ratio_block(
     cdef Py_ssize_t i, near = 0, invalid = 0
     cdef double a, b, ratio
     for i in range(count // LANES):
-        prefetch(new + count + i * LANES)
+        prefetch(new + RATIO_LOOKAHEAD + i * LANES)
     for i in range(count):
         a, b = new[i], old[i]
         out[i] = twice_atanh((a - b) / (a + b))
@@ -189,17 +191,24 @@ cdef inline double result_of(const Plan* plan, double total, double square) noex
     return sqrt(result) if plan.root else result
 
 
+cdef inline void separate(
+    const double* results, Py_ssize_t i, Py_ssize_t count, int lanes, double* out
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(lanes):
+        out[lane * count + i] = results[i * lanes + lane]
+
+
 cdef inline void add_prefixes(
     Plan plan, Input x, Py_ssize_t count, int lanes, Sums sums, Input totals, Output squares,
-    const double* destination,
+    Output out,
 ) noexcept nogil:
-    """Replace each suffix's sum of squares by the result of its whole window."""
+    """Complete each window. Its result passes through its suffix's place in `squares`."""
     cdef Py_ssize_t i, lane
     for lane in range(lanes):
         sums.total[lane] = sums.square[lane] = 0
         squares[lane] = result_of(&plan, totals[lane], squares[lane])
     for i in range(1, count):
-        prefetch(destination + i * lanes)  # while the square roots are under way
         for lane in range(lanes):
             add(&sums, lane, x[lane * plan.block + i - 1])
             squares[i * lanes + lane] = result_of(
@@ -207,13 +216,12 @@ cdef inline void add_prefixes(
                 totals[i * lanes + lane] + sums.total[lane],
                 squares[i * lanes + lane] + sums.square[lane],
             )
-
-
-cdef inline void separate(Input results, Py_ssize_t count, int lanes, Output out) noexcept nogil:
-    cdef Py_ssize_t i, lane
-    for i in range(count):
-        for lane in range(lanes):
-            out[lane * count + i] = results[i * lanes + lane]
+        # Memory traffic is free while the square roots are under way.
+        prefetch(out + (count + i) * lanes)
+        if i >= STORE_DELAY:
+            separate(squares, i - STORE_DELAY, count, lanes, out)
+    for i in range(max(count - STORE_DELAY, 0), count):
+        separate(squares, i, count, lanes, out)
 
 
 cdef inline void scan_blocks(
@@ -227,7 +235,6 @@ cdef inline void scan_blocks(
     start_with_cores(plan, x + start, first, lanes, &sums)
     sum_suffixes(x + start, plan.block, lanes, sums, totals, squares)
     add_prefixes(plan[0], x + start + plan.window, count, lanes, sums, totals, squares, out + start)
-    separate(squares, count, lanes, out + start)
 
 
 cdef Pass short_row(Plan plan, Input x, Py_ssize_t count, Output out) noexcept nogil:
