@@ -18,8 +18,9 @@ import fastvol  # noqa: E402
 from bench.tables import race_lines  # noqa: E402
 from tests.conftest import data_dir  # noqa: E402, F401
 
-SECONDS_A_TURN = 0.25
-TURNS = 3
+# Many short turns, because a shared core changes speed from one second to the next.
+SECONDS_A_TURN = 0.1
+TURNS = 7
 RACES = []
 
 
@@ -41,7 +42,7 @@ def take_turns(benchmark, ours, peers):
     def time_peers():
         if next(rounds) % rounds_a_turn == 0:
             for name, function in peers.items():
-                if seconds.get(name, 0) < 3:  # a very slow peer is timed once
+                if seconds.get(name, 0) < 1.5:  # a very slow peer is timed once
                     seconds[name] = min(seconds.get(name, math.inf), best_time(function))
 
     result = benchmark.pedantic(ours, setup=time_peers, rounds=TURNS * rounds_a_turn)

@@ -31,7 +31,7 @@ def test_garch_against_scivol(race):
     scivol = pytest.importorskip("scivol")
     returns, model = sp500_returns(), scivol.GARCH(1, 1) + scivol.Normal()
     race(
-        "GARCH(1,1) fit, 5,030 returns, against the fastest peer",
+        "GARCH(1,1) fit, 5,030 returns, fastest peer",
         ours=lambda: fv.fit_garch(returns),
         peers={"scivol": lambda: model.fit(returns)},
         target=3,
